@@ -1,0 +1,5 @@
+"""``python -m gravkern``."""
+
+from gravkern.cli import main
+
+main()

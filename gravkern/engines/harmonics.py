@@ -1,0 +1,203 @@
+"""Spherical-harmonic analysis and synthesis.
+
+Coefficients are a complex array c[order, degree] = C − iS, fully normalised as in geodesy, so that
+the field is Re Σ c_nm P̄_nm(sin latitude) exp(i m longitude).
+
+Syntheses return a stack: the field, then with `gradient` its derivatives towards north and east on
+the unit sphere. At a pole, north and east are those of the meridian that the longitude names.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from gravkern.arrays import Array
+from gravkern.engines.jit import compiled
+from gravkern.engines.lanes import WIDTH
+from gravkern.engines.legendre import analyze_orders, synthesize_orders
+from gravkern.engines.meridians import weigh_orders
+from gravkern.engines.threads import run_blocks
+
+_ORDERS_PER_BLOCK = 32
+_ROWS_PER_BLOCK = 32
+
+
+class _Rings:
+    """The distinct parallels among some latitudes, mirror images merged, as the Legendre stage wants them."""
+
+    def __init__(self, latitude: Array, ratio: Array | None) -> None:
+        key = np.round(np.abs(latitude), 14) + 1j * np.round(0.0 if ratio is None else ratio, 15)
+        _, first, self.index = np.unique(key, return_index=True, return_inverse=True)
+        first = np.pad(first, (0, -first.size % WIDTH), mode="edge")
+        self.latitude = latitude
+        self.sign = np.where(latitude < 0, -1.0, 1.0)
+        self.sine, self.cosine = np.abs(np.sin(latitude[first])), np.abs(np.cos(latitude[first]))
+        self.ratio = np.empty(0) if ratio is None else ratio[first]
+
+    def sum_degrees(self, coefficients: Array, first_order: int, result: Array) -> Array:
+        """Fill result[latitude, row] with the sum over the degrees of each row of coefficients."""
+        sums = np.empty((len(coefficients), 2, self.sine.size), complex)
+        synthesize_orders(coefficients, first_order, self.sine, self.cosine, self.ratio, sums)
+        _unfold(sums, self.index, self.sign, result)
+        return result
+
+
+def top_degree(rows: int, columns: int, on_poles: bool) -> int:
+    """The highest degree that a global grid determines."""
+    return min(rows - on_poles - 1, (columns - 1) // 2)
+
+
+def analyze(values: Array, west: float, on_poles: bool, max_degree: int | None = None) -> Array:
+    """Coefficients of a global grid, exact for a field without content above `top_degree`.
+
+    Rows run from south to north, and either include both poles or stop half a step short of them.
+    Columns go once round the globe from the longitude `west`.
+    """
+    rows, columns = values.shape
+    top = top_degree(rows, columns, on_poles) if max_degree is None else max_degree
+    rings = _Rings((np.arange(rows) - (rows - 1) / 2) * (np.pi / (rows - on_poles)), None)
+    order = np.arange(top + 1)
+    scale = _normalisation(order) * np.exp(-1j * order * west) / (2 * columns)
+    fourier = np.empty((top + 1, rows), complex)
+    coefficients = np.zeros((top + 1, top + 1), complex)
+
+    def transform_rows(part: slice) -> None:
+        fourier[:, part] = (fft.rfft(values[part])[:, : top + 1] * scale).T
+
+    def transform_orders(part: slice) -> None:
+        sums = np.zeros((part.stop - part.start, 2, rings.sine.size), complex)
+        _fold(weigh_orders(fourier[part], part.start, on_poles), rings.index, rings.sign, sums)
+        analyze_orders(sums, part.start, rings.sine, rings.cosine, coefficients[part])
+
+    run_blocks(transform_rows, rows, _ROWS_PER_BLOCK, "parallels")
+    run_blocks(transform_orders, top + 1, _ORDERS_PER_BLOCK, "analysis")
+    return coefficients
+
+
+def synthesize_grid(
+    coefficients: Array,
+    spectrum: Array,
+    latitude: Array,
+    longitude: Array,
+    *,
+    ratio: Array | None = None,
+    gradient: bool = False,
+) -> Array:
+    """The field [component, latitude, longitude], each degree n times spectrum[n] · ratio[latitude]^n."""
+    fourier = _fourier_rows(coefficients, spectrum, _Rings(latitude, ratio), gradient)
+    sum_orders = _order_summation(fourier.shape[-1], longitude)
+    result = np.empty((len(fourier), latitude.size, longitude.size))
+
+    def transform_rows(part: slice) -> None:
+        result[:, part] = sum_orders(fourier[:, part])
+
+    run_blocks(transform_rows, latitude.size, _ROWS_PER_BLOCK, "parallels")
+    return result
+
+
+def synthesize_points(
+    coefficients: Array,
+    spectrum: Array,
+    latitude: Array,
+    longitude: Array,
+    *,
+    ratio: Array | None = None,
+    gradient: bool = False,
+) -> Array:
+    """As `synthesize_grid` at scattered points: [component, point]."""
+    result = np.empty((3 if gradient else 1, latitude.size))
+    by_latitude = np.argsort(np.abs(latitude), kind="stable")
+
+    def evaluate(part: slice) -> None:
+        points = by_latitude[part]
+        rings = _Rings(latitude[points], None if ratio is None else ratio[points])
+        result[:, points] = _sum_at_points(_fourier_rows(coefficients, spectrum, rings, gradient), longitude[points])
+
+    run_blocks(evaluate, latitude.size, 1024, "synthesis")
+    return result
+
+
+def _normalisation(order: Array) -> Array:
+    return np.where(order == 0, 1.0, np.sqrt(2.0))
+
+
+def _fourier_rows(coefficients: Array, spectrum: Array, rings: _Rings, gradient: bool) -> Array:
+    """The factors of exp(i m longitude): [component, latitude, m]."""
+    size = spectrum.size
+    fourier = np.empty((3 if gradient else 1, rings.index.size, size), complex)
+
+    def transform_orders(part: slice) -> None:
+        order = np.arange(part.start, part.stop)
+        block = np.ascontiguousarray(coefficients[part, :size] * (_normalisation(order)[:, None] * spectrum))
+        value = rings.sum_degrees(block, part.start, fourier[0, :, part])
+        if gradient:
+            fourier[1:, :, part] = _gradient_rows(block, order, value, rings)
+
+    run_blocks(transform_orders, size, _ORDERS_PER_BLOCK, "synthesis")
+    return fourier
+
+
+def _gradient_rows(block: Array, order: Array, value: Array, rings: _Rings) -> tuple[Array, Array]:
+    """North and east derivatives from the neighbouring orders, which needs no division by cos(latitude).
+
+    With u = sqrt((n−m)(n+m+1)) P_n,m+1 / 2 and d = sqrt((n+m)(n−m+1)) P_n,m−1 / 2:
+    dP_nm/dφ = u − d and m tan φ P_nm = u + d. For m = 0, d = −u.
+    """
+    n, m = np.arange(block.shape[1]), order[:, None]
+    up, down = np.empty_like(value), np.empty_like(value)
+    rings.sum_degrees(block * np.sqrt(np.maximum((n - m) * (n + m + 1), 0) / 4), order[0] + 1, up)
+    lowered = block * np.sqrt(np.maximum((n + m) * (n - m + 1), 0) / 4)
+    if order[0] == 0:
+        down[:, 0] = -up[:, 0]
+        rings.sum_degrees(lowered[1:], 0, down[:, 1:])
+    else:
+        rings.sum_degrees(lowered, order[0] - 1, down)
+    latitude = rings.latitude[:, None]
+    return up - down, 1j * (np.sin(latitude) * (up + down) + np.cos(latitude) * order * value)
+
+
+def _order_summation(orders: int, longitude: Array) -> Callable[[Array], Array]:
+    """The cheaper way from [..., m] to [..., longitude]: an FFT if the longitudes allow it, or a matrix."""
+    order = np.arange(orders)
+    turns = (longitude - longitude[0]) / (2 * np.pi)
+    gaps = np.diff(np.unique(np.round(turns % 1, 12)), append=1.0)
+    period = round(1 / gaps[gaps > 1e-11].min())
+    length = period * -(-(2 * orders - 1) // period)
+    on_lattice = np.abs(turns - np.round(turns * period) / period).max() < 1e-14
+    if not on_lattice or 50 * length > orders * longitude.size:
+        matrix = np.exp(-1j * np.outer(longitude, order)).view(float).T
+        return lambda fourier: fourier.view(float) @ matrix
+
+    phase = np.exp(1j * order * longitude[0]) * np.where(order == 0, 1.0, 0.5)
+    index = np.round(turns * length).astype(int) % length
+    columns = slice(None) if np.array_equal(index, np.arange(length)) else index
+    return lambda fourier: fft.irfft(fourier * phase, length, norm="forward")[..., columns]
+
+
+@compiled
+def _unfold(sums: Array, index: Array, sign: Array, result: Array) -> None:
+    for row in range(index.size):
+        for order in range(sums.shape[0]):
+            result[row, order] = sums[order, 0, index[row]] + sign[row] * sums[order, 1, index[row]]
+
+
+@compiled
+def _fold(values: Array, index: Array, sign: Array, sums: Array) -> None:
+    for order in range(sums.shape[0]):
+        for row in range(index.size):
+            sums[order, 0, index[row]] += values[order, row]
+            sums[order, 1, index[row]] += sign[row] * values[order, row]
+
+
+@compiled
+def _sum_at_points(fourier: Array, longitude: Array) -> Array:
+    result = np.empty(fourier.shape[:2])
+    for point in range(longitude.size):
+        turn = complex(np.cos(longitude[point]), np.sin(longitude[point]))
+        for component in range(fourier.shape[0]):
+            total = 0j
+            for order in range(fourier.shape[2] - 1, -1, -1):
+                total = total * turn + fourier[component, point, order]
+            result[component, point] = total.real
+    return result

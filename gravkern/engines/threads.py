@@ -1,0 +1,68 @@
+"""A thread pool over blocks of work, with a progress bar.
+
+Blocks are cut without regard to the number of threads, and each writes its own part of the output,
+so results do not depend on that number.
+"""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+
+from tqdm import tqdm
+
+from gravkern.errors import require_whole
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_progress: ContextVar[bool | None] = ContextVar("progress", default=None)
+
+
+@contextlib.contextmanager
+def settings(*, threads: int | None = None, progress: bool | None = None) -> Iterator[None]:
+    """Set how the work inside a ``with`` block is run. Results do not depend on it.
+
+    Parameters
+    ----------
+    threads
+        Number of threads. By default, one for each processor that this process may use.
+    progress
+        Whether steps longer than two seconds show a bar. By default they do on a terminal.
+    """
+    threads = _threads.get() if threads is None else require_whole("threads", threads, 1)
+    thread_token = _threads.set(threads)
+    progress_token = _progress.set(_progress.get() if progress is None else progress)
+    try:
+        yield
+    finally:
+        _threads.reset(thread_token)
+        _progress.reset(progress_token)
+
+
+def thread_count() -> int:
+    """The number of threads to use now."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _threads.get() or available or 1
+
+
+def run_blocks(work: Callable[[slice], None], count: int, size: int, label: str) -> None:
+    """Call `work` on consecutive slices of ``range(count)``, each at most `size` long."""
+    blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    if len(blocks) == 1:
+        work(blocks[0])
+        return
+    wanted = _progress.get()
+    # Work that a block starts in its turn stays on that block's thread.
+    pool = ThreadPoolExecutor(thread_count(), initializer=_stay_serial)
+    try:
+        done = pool.map(work, blocks) if thread_count() > 1 else map(work, blocks)
+        hidden = None if wanted is None else not wanted
+        for _ in tqdm(done, desc=label, total=len(blocks), delay=2, leave=False, disable=hidden):
+            pass
+    finally:
+        pool.shutdown(cancel_futures=True)  # Ctrl-C waits for the running blocks only
+
+
+def _stay_serial() -> None:
+    _threads.set(1)
+    _progress.set(False)

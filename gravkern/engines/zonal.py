@@ -1,0 +1,67 @@
+"""Long sums of Legendre polynomials P_n(cos ψ), the link between a kernel and its spectrum.
+
+The recursion runs on the differences P_n − P_(n−1) and on 1 − cos ψ = 2 sin²(ψ/2). Unlike the usual
+one it keeps its digits near ψ = 0, up to degrees of a million.
+"""
+
+import numpy as np
+
+from gravkern.arrays import Array
+from gravkern.engines.jit import compiled
+from gravkern.engines.lanes import REGISTER, WIDTH, add_products, load, spread, store
+from gravkern.engines.threads import run_blocks
+
+
+def legendre_series(coefficients: Array, distance: Array) -> Array:
+    """Σ coefficients[n] P_n(cos ψ) at each distance ψ."""
+    versine = _padded(2 * np.sin(np.ravel(distance) / 2) ** 2)
+    result = np.empty_like(versine)
+    coefficients = np.array(coefficients, dtype=float)
+    size = WIDTH * max(4, 2_000_000 // max(coefficients.size, 1))
+    run_blocks(lambda part: _series(coefficients, versine[part], result[part]), versine.size, size, "kernel")
+    return result[: np.size(distance)].reshape(np.shape(distance))
+
+
+def legendre_moments(weights: Array, distance: Array, max_degree: int) -> Array:
+    """Σ weights[i] P_n(cos ψ_i) for n = 0 … `max_degree`."""
+    partial = np.zeros((max_degree + 1, REGISTER))
+    _moments(_padded(weights), _padded(2 * np.sin(distance / 2) ** 2), partial)
+    return partial.sum(axis=1)
+
+
+def differentiate_series(coefficients: Array) -> Array:
+    """The Legendre coefficients of a series' derivative with respect to cos ψ."""
+    tails = np.zeros(len(coefficients))
+    for parity in (0, 1):
+        above = coefficients[parity + 1 :: 2]
+        tails[parity::2][: above.size] = np.cumsum(above[::-1])[::-1]
+    return (2 * np.arange(tails.size) + 1) * tails
+
+
+def _padded(values: Array) -> Array:
+    return np.pad(np.asarray(values, dtype=float), (0, -len(values) % WIDTH))
+
+
+@compiled
+def _series(coefficients: Array, versines: Array, result: Array) -> None:
+    for start in range(0, versines.size, WIDTH):
+        versine = load(versines, start)
+        polynomial, difference, total = spread(1.0), spread(0.0), spread(0.0)
+        for degree in range(coefficients.size):
+            total += coefficients[degree] * polynomial
+            ratio = degree / (degree + 1.0)
+            difference = ratio * difference - (1.0 + ratio) * versine * polynomial
+            polynomial += difference
+        store(result, start, total)
+
+
+@compiled
+def _moments(weights: Array, versines: Array, partial: Array) -> None:
+    for start in range(0, versines.size, WIDTH):
+        versine, weight = load(versines, start), load(weights, start)
+        polynomial, difference = spread(1.0), spread(0.0)
+        for degree in range(partial.shape[0]):
+            add_products(partial, degree * REGISTER, weight, polynomial)
+            ratio = degree / (degree + 1.0)
+            difference = ratio * difference - (1.0 + ratio) * versine * polynomial
+            polynomial += difference

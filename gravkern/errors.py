@@ -1,0 +1,56 @@
+"""The one exception and the one warning that gravkern raises on purpose."""
+
+import difflib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Collection
+from types import FrameType
+
+
+class InputError(ValueError):
+    """The input cannot give a trustworthy result. The message names the cause and the remedy."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result was computed, but there is reason to doubt it."""
+
+
+def warn(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the caller's code, however deep we are in ours."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("gravkern."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def require_choice(option: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not among the choices, and list them."""
+    if isinstance(value, str) and value in choices:
+        return
+    close = difflib.get_close_matches(str(value), list(choices), n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise InputError(f"unknown {option} {value!r}{hint}; choose from: {', '.join(choices)}")
+
+
+def require_between(option: str, value: object, low: float, high: float, unit: str) -> float:
+    """The value as a float, if it is a number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+        raise InputError(f"{option} must be a number from {low:g} to {high:g} {unit}, not {value!r}")
+    return float(value)
+
+
+def require_positive(option: str, value: object, unit: str) -> float:
+    """The value as a float, if it is a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{option} must be a positive number of {unit}, not {value!r}")
+    return float(value)
+
+
+def require_whole(option: str, value: object, least: int) -> int:
+    """The value as an int, if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or float(value) < least:
+        raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}")
+    return int(float(value))

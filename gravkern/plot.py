@@ -1,0 +1,96 @@
+"""Maps of results. Importing this module imports Matplotlib."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from gravkern.errors import InputError
+from gravkern.formats.files import PathLike, check_writable, replacing, suffix_of
+from gravkern.grids.grid import as_grid
+
+
+def check_plot_output(path: PathLike) -> None:
+    """Refuse a path that `save` could not write."""
+    if suffix_of(path)[1:] not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"cannot tell a picture format from the name {path}; end it in .png, .pdf or .svg")
+    check_writable(path)
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    """Write a figure, replacing any old file only once it is complete."""
+    check_plot_output(path)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)
+
+
+def draw_map(axes: Axes, array: xr.DataArray, title: str | None = None) -> None:
+    """One grid with its colour bar. A field of both signs gets a diverging scale centred on zero."""
+    grid = as_grid(array, "the grid")
+    lat, lon = grid.mesh.lat, grid.mesh.lon
+    low, high = np.nanpercentile(grid.values, [0.2, 99.8] if array.name in ("xi", "eta") else [0, 100])
+    signed = min(-low, high) > 0.15 * (high - low)
+    limit = max(-low, high)
+    image = axes.imshow(
+        grid.values,
+        origin="lower",
+        extent=(
+            lon.start - lon.step / 2,
+            lon.end + lon.step / 2,
+            lat.start - lat.step / 2,
+            lat.end + lat.step / 2,
+        ),
+        aspect=_aspect(array),
+        cmap="RdBu_r" if signed else "viridis",
+        vmin=-limit if signed else low,
+        vmax=limit if signed else high,
+    )
+    units = str(array.attrs.get("units", ""))
+    name = str(array.attrs.get("long_name", array.name or ""))
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.03, 1)), label=units)
+    axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title=title or name[:1].upper() + name[1:])
+
+
+def result_sheet(result: xr.Dataset, misfit: xr.Dataset | None = None, title: str | None = None) -> Figure:
+    """The height anomaly, the deflections and, if given, the misfit at the control points."""
+    surface = result["height_anomaly"]
+    mesh = as_grid(surface, "the grid").mesh
+    shape = min(max(mesh.lat.span * _aspect(surface) / mesh.lon.span, 0.3), 1.5)
+    layout = [["main", "misfit"], ["xi", "eta"]] if misfit is not None else [["main", "main"]] * 2 + [["xi", "eta"]]
+    figure = Figure(figsize=(11, len(layout) * (4.1 * shape + 0.5) + 0.6), layout="constrained")
+    panels = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+    figure.suptitle(title or "")
+    for name, variable in (("main", "height_anomaly"), ("xi", "xi"), ("eta", "eta")):
+        draw_map(panels[name], result[variable])
+    if "cap_cut" in result.coords and 0 < result["cap_cut"].mean() < 1:
+        cut = as_grid(result["cap_cut"].astype(float), "cap_cut").values
+        panels["main"].contour(
+            mesh.lon.nodes, mesh.lat.nodes, cut, [0.5], colors="white", linestyles="--", linewidths=1
+        )
+        panels["main"].set_title("Height anomaly (whole caps inside the dashes)")
+    if misfit is not None:
+        _draw_misfit(panels["misfit"], panels["main"], mesh.unwrap(misfit["lon"].values), misfit)
+    return figure
+
+
+def _draw_misfit(axes: Axes, like: Axes, longitude: np.ndarray, misfit: xr.Dataset) -> None:
+    centimetres = 100 * (misfit["misfit"].values - misfit.attrs["mean"])
+    limit = max(np.nanmax(np.abs(centimetres)), 0.1)
+    dots = axes.scatter(
+        longitude, misfit["lat"], c=centimetres, cmap="RdBu_r", vmin=-limit, vmax=limit, edgecolors="0.3"
+    )
+    axes.figure.colorbar(dots, cax=axes.inset_axes((1.02, 0, 0.03, 1)), label="cm")
+    axes.set(xlim=like.get_xlim(), ylim=like.get_ylim(), aspect=like.get_aspect())
+    axes.set(xlabel=like.get_xlabel(), ylabel=like.get_ylabel())
+    axes.set_title(f"Control − result, mean removed: sd {100 * misfit.attrs['standard_deviation']:.1f} cm")
+
+
+def _aspect(array: xr.DataArray) -> float:
+    """True at the middle latitude, except round a pole, where no rectangle is."""
+    mesh = as_grid(array, "the grid").mesh
+    if mesh.periodic and mesh.lat.span < 90:
+        return 120 / mesh.lat.span
+    return 1 / math.cos(math.radians(mesh.lat.start + mesh.lat.end) / 2)
