@@ -1,0 +1,4 @@
+"""The Earth: ellipsoids and their normal fields, global gravity models, tide systems.
+
+Nothing here knows of files.
+"""

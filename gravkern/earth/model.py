@@ -1,0 +1,103 @@
+"""Global gravity models as spherical-harmonic coefficients."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gravkern.arrays import Array
+from gravkern.earth.ellipsoid import Ellipsoid
+from gravkern.earth.tides import PERMANENT_C20, potential_share, tide_system_name
+from gravkern.errors import InputError, require_positive, require_whole
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GravityModel:
+    """The gravitational potential V = (GM/r) Σ (radius/r)^n (C_nm cos mλ + S_nm sin mλ) P̄_nm(sin φ).
+
+    Parameters
+    ----------
+    cosine, sine
+        C and S as square arrays [degree, order], fully normalised (4π, no Condon-Shortley phase).
+    gm, radius
+        The model's own constants, in m³/s² and metres.
+    tide_system
+        "tide_free", "zero_tide", "mean_tide" or "unknown".
+    cosine_error, sine_error
+        Standard deviations of the coefficients, if known.
+    """
+
+    cosine: Array = field(repr=False)
+    sine: Array = field(repr=False)
+    gm: float
+    radius: float
+    name: str = "unnamed"
+    tide_system: str = "unknown"
+    cosine_error: Array | None = field(default=None, repr=False)
+    sine_error: Array | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        require_positive("gm", self.gm, "m³/s²")
+        require_positive("radius", self.radius, "metres")
+        object.__setattr__(self, "tide_system", tide_system_name(self.tide_system))
+        for name in ("cosine", "sine", "cosine_error", "sine_error"):
+            if getattr(self, name) is None and name.endswith("error"):
+                continue
+            values = np.asarray(getattr(self, name), dtype=float)
+            if values.shape != (len(self.cosine),) * 2 or not np.isfinite(values).all():
+                raise InputError(f"{name} must be a finite, square array [degree, order] like the others")
+            if np.triu(values, 1).any():
+                raise InputError(f"{name} has values where the order exceeds the degree; is it transposed?")
+            object.__setattr__(self, name, values)
+
+    @property
+    def max_degree(self) -> int:
+        return len(self.cosine) - 1
+
+    def truncated(self, max_degree: int | None) -> "GravityModel":
+        """The model without its degrees above `max_degree`."""
+        if max_degree is None:
+            return self
+        size = require_whole("max_degree", max_degree, 0) + 1
+        if size > len(self.cosine):
+            raise InputError(
+                f"max_degree {max_degree} is above the degree {self.max_degree} of the model {self.name}; "
+                "lower it or use a fuller model"
+            )
+        arrays = {name: value[:size, :size] for name, value in vars(self).items() if np.ndim(value) == 2}
+        return replace(self, **arrays)
+
+    def in_tide_system(self, tide_system: str | None) -> "GravityModel":
+        """The model with C20 moved to another tide system, for a Love number k of 0.3.
+
+        A mean-tide C20 includes the Sun's and Moon's own potential at the model's radius.
+        """
+        target = tide_system_name(tide_system)
+        if tide_system is None or target == self.tide_system:
+            return self
+        if self.tide_system == "unknown":
+            raise InputError(
+                f"the model {self.name} does not state its tide system, so it cannot be converted to {target}; "
+                "add a tide_system line to its file, or leave the tide system out"
+            )
+        cosine = self.cosine.copy()
+        cosine[2:3, 0] += PERMANENT_C20 * (potential_share(target) - potential_share(self.tide_system))
+        return replace(self, cosine=cosine, tide_system=target)
+
+
+def complex_coefficients(model: GravityModel, normal: Ellipsoid | None) -> Array:
+    """C − iS as [order, degree], less the normal field rescaled to the model's GM and radius."""
+    coefficients = np.empty(model.cosine.shape, complex)
+    coefficients.real, coefficients.imag = model.cosine.T, -model.sine.T
+    coefficients.imag[0] = 0
+    if normal is not None:
+        zonals = normal.zonal_coefficients(min(model.max_degree, 80))
+        scale = normal.gm / model.gm * (normal.semimajor_axis / model.radius) ** np.arange(zonals.size)
+        coefficients[0, : zonals.size] -= zonals * scale
+    return coefficients
+
+
+def as_model(model: object) -> GravityModel:
+    """The model, if it is one."""
+    if not isinstance(model, GravityModel):
+        raise InputError(f"model must be a GravityModel, not {type(model).__name__}; read_model makes one")
+    return model

@@ -1,0 +1,277 @@
+"""Evaluating a global model on grids and at points."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from gravkern.arrays import Array
+from gravkern.earth.ellipsoid import Ellipsoid, as_ellipsoid
+from gravkern.earth.model import GravityModel, as_model, complex_coefficients
+from gravkern.earth.quantities import describe, provenance
+from gravkern.earth.tides import PERMANENT_C20
+from gravkern.engines.harmonics import synthesize_grid, synthesize_points
+from gravkern.errors import InputError, require_choice, require_positive, require_whole
+from gravkern.grids.names import plain_name
+from gravkern.grids.targets import Places, Targets, as_labelled, as_targets
+from gravkern.grids.units import ARCSECOND, LENGTH, MILLIGAL
+
+
+class Field:
+    """The disturbing potential of a model and its derivatives, at given places, in SI units.
+
+    Each harmonic sum is made once, when a quantity first needs it. `height` broadcasts against the
+    targets' shape. With `sphere`, latitudes are spherical and heights are above a sphere of that radius.
+    """
+
+    def __init__(
+        self,
+        model: GravityModel,
+        ellipsoid: Ellipsoid,
+        targets: Targets,
+        height: Array | float,
+        *,
+        min_degree: int = 2,
+        sphere: float | None = None,
+        gradient: bool = False,
+    ) -> None:
+        self.model, self.ellipsoid, self.targets = model, ellipsoid, targets
+        self.height, self.sphere, self._gradient = np.asarray(height, dtype=float), sphere, gradient
+        self._coefficients = complex_coefficients(model, ellipsoid)
+        self._degree = np.arange(model.max_degree + 1.0)
+        self._band = (self._degree >= min_degree) * model.gm
+        self._tide = PERMANENT_C20 * (model.tide_system == "mean_tide" and min_degree <= 2 <= model.max_degree)
+        self._coefficients[0, 2:3] -= self._tide
+        latitude, self.radius = self._position(targets.latitudes, self.height)
+        # The normal leans poleward from the radius by this angle.
+        self._lean = np.radians(targets.latitudes - latitude)
+
+    @functools.cached_property
+    def gravity(self) -> Array:
+        """Normal gravity."""
+        return self.ellipsoid.normal_gravity(self.targets.latitudes, self.height)
+
+    @functools.cached_property
+    def potential(self) -> Array:
+        return (self._with_gradient if self._gradient else self._sum(np.ones_like))[0] / self.radius
+
+    @functools.cached_property
+    def radial(self) -> Array:
+        """∂T/∂r."""
+        return self._sum(lambda n: -(n + 1))[0] / self.radius**2
+
+    @property
+    def second_radial(self) -> Array:
+        return self._sum(lambda n: (n + 1) * (n + 2))[0] / self.radius**3
+
+    @property
+    def spherical_anomaly(self) -> Array:
+        return self._sum(lambda n: n - 1)[0] / self.radius**2
+
+    @property
+    def up(self) -> Array:
+        """∂T/∂h, along the ellipsoid's normal."""
+        return np.cos(self._lean) * self.radial + np.sin(self._lean) * self._with_gradient[1] / self.radius**2
+
+    @property
+    def north(self) -> Array:
+        along_sphere = self._with_gradient[1] / self.radius**2
+        return along_sphere if self.sphere else np.cos(self._lean) * along_sphere - np.sin(self._lean) * self.radial
+
+    @property
+    def east(self) -> Array:
+        return self._with_gradient[2] / self.radius**2
+
+    @property
+    def anomaly(self) -> Array:
+        """−∂T/∂h + (T/γ) ∂γ/∂h, the boundary condition without its spherical approximation."""
+        gradient = self.ellipsoid.normal_gravity_gradient(self.targets.latitudes, self.height)
+        return -self.up + self._with_gradient[0] / self.radius / self.gravity * gradient
+
+    @functools.cached_property
+    def _with_gradient(self) -> Array:
+        return self._sum(np.ones_like, gradient=True)
+
+    def _position(self, latitude: Array, height: Array | float) -> tuple[Array, Array]:
+        if self.sphere is None:
+            return self.ellipsoid.geocentric(latitude, height)
+        return latitude + 0 * height, self.sphere + height + 0 * latitude
+
+    def _sum(self, factor: Callable[[Array], Array], *, gradient: bool = False) -> Array:
+        """GM Σ factor(n) (a/r)^n Y_n, and its surface gradient if asked."""
+        total = self._sum_harmonics(self._band * factor(self._degree), gradient)
+        if self._tide:
+            # The tide's masses lie outside, so its potential grows as r²: the formulas hold with n = −3.
+            size = self.model.gm * self._tide * 5**0.5 * factor(np.array(-3.0)) * (self.radius / self.model.radius) ** 3
+            latitude = np.radians(self.targets.latitudes) - self._lean
+            total[0] += size * (1.5 * np.sin(latitude) ** 2 - 0.5)
+            total[1:2] += size * 1.5 * np.sin(2 * latitude)
+        return total
+
+    def _sum_harmonics(self, spectrum: Array, gradient: bool) -> Array:
+        def run(engine: Callable[..., Array], lat: Array, lon: Array, height: Array | float) -> Array:
+            latitude, radius = self._position(lat, height)
+            ratio, factors = self.model.radius / radius, spectrum
+            if np.ptp(ratio) == 0:
+                factors = spectrum * ratio[0] ** self._degree
+            angles = np.radians(latitude), np.radians(lon)
+            return engine(
+                self._coefficients,
+                factors,
+                *angles,
+                ratio=ratio if np.ptp(ratio) else None,
+                gradient=gradient,
+            )
+
+        targets, height = self.targets, self.height
+        levels = _levels(height, self.model)
+        if not targets.gridded or levels.size > min(targets.lon.size, 60):
+            heights = np.broadcast_to(height, targets.shape).ravel()
+            return run(synthesize_points, *targets.points(), heights).reshape(-1, *targets.shape)
+        if levels.size == 1:
+            return run(synthesize_grid, targets.lat, targets.lon, levels[0])
+        # Over relief, whole rows at a few heights and a polynomial between them are far cheaper than points.
+        total = np.zeros((3 if gradient else 1, *targets.shape))
+        for index, level in enumerate(levels):
+            weight = math.prod((height - other) / (level - other) for other in np.delete(levels, index))
+            total += weight * run(synthesize_grid, targets.lat, targets.lon, level)
+        return total
+
+
+def _levels(height: Array, model: GravityModel) -> Array:
+    """Chebyshev heights enough to interpolate the model's top degree to 1e-9 of its size."""
+    low, high = float(height.min()), float(height.max())
+    quarter = (model.max_degree + 12) * (high - low) / model.radius / 4
+    count, error = 1, 2 * quarter
+    while error > 1e-9 and count <= 60:
+        count += 1
+        error *= quarter / count
+    return (low + high) / 2 + (high - low) / 2 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+
+
+_FORMULAS: dict[str, Callable[[Field], Array]] = {
+    "disturbing_potential": lambda field: field.potential,
+    "height_anomaly": lambda field: field.potential / field.gravity,
+    "gravity_anomaly": lambda field: field.spherical_anomaly / MILLIGAL,
+    "gravity_disturbance": lambda field: -field.radial / MILLIGAL,
+    "xi": lambda field: -field.north / field.gravity / ARCSECOND,
+    "eta": lambda field: -field.east / field.gravity / ARCSECOND,
+    "ellipsoidal_gravity_anomaly": lambda field: field.anomaly / MILLIGAL,
+    "ellipsoidal_gravity_disturbance": lambda field: -field.up / MILLIGAL,
+    "radial_gradient": lambda field: field.second_radial * 1e9,
+}
+QUANTITIES = tuple(_FORMULAS)
+
+
+def synthesize(
+    model: GravityModel,
+    quantity: str,
+    at: Places,
+    height: ArrayLike | xr.DataArray | None = None,
+    ellipsoid: str | Ellipsoid = "GRS80",
+    min_degree: int = 2,
+    max_degree: int | None = None,
+    *,
+    radius: float | None = None,
+    tide_system: str | None = None,
+) -> xr.DataArray:
+    """Evaluate a global model, less the ellipsoid's normal field, on a grid or at points.
+
+    The model keeps its own GM and radius; the normal field is rescaled to them. Definitions follow
+    Heiskanen & Moritz 1967, chapter 2, with T the disturbing potential and γ normal gravity at the point.
+
+    Parameters
+    ----------
+    quantity
+        - "disturbing_potential": T, in m²/s²
+        - "height_anomaly": T/γ, in metres
+        - "gravity_anomaly": −∂T/∂r − 2T/r, in mGal (the spherical approximation, as Stokes takes it)
+        - "gravity_disturbance": −∂T/∂r, in mGal
+        - "xi", "eta": −(∂T/∂north)/γ and −(∂T/∂east)/γ, in arcseconds
+        - "ellipsoidal_gravity_anomaly": −∂T/∂h + (T/γ) ∂γ/∂h, in mGal (what gravimetry observes)
+        - "ellipsoidal_gravity_disturbance": −∂T/∂h, in mGal
+        - "radial_gradient": ∂²T/∂r², in eötvös
+    at
+        A grid, or a table with `lat` (geodetic) and `lon` in degrees.
+    height
+        Above the ellipsoid, in metres: a number, or one value per point. By default the table's
+        `height` column, or 0 if there is none.
+    min_degree, max_degree
+        The degrees to include. ``min_degree=0`` adds the difference in GM between model and ellipsoid.
+    radius
+        Evaluate on a sphere of this radius in metres instead, taking latitudes as spherical.
+    tide_system
+        Convert the model to "tide_free", "zero_tide" or "mean_tide" first.
+    """
+    require_choice("quantity", quantity, QUANTITIES)
+    model = as_model(model).truncated(max_degree).in_tide_system(tide_system)
+    ellipsoid, targets = as_ellipsoid(ellipsoid), as_targets(at)
+    if require_whole("min_degree", min_degree, 0) > model.max_degree:
+        raise InputError(f"min_degree {min_degree} is above the highest degree in use, {model.max_degree}")
+    sphere = None if radius is None else require_positive("radius", radius, "metres")
+    heights = target_heights(height, at, targets)
+    field = Field(model, ellipsoid, targets, heights, min_degree=min_degree, sphere=sphere)
+    if field.radius.min() < 0.98 * model.radius:
+        raise InputError(
+            f"a point lies {(model.radius - field.radius.min()) / 1e3:.0f} km below the model's sphere, where "
+            "its series does not hold; heights and radius are in metres"
+        )
+
+    attributes = {**describe(quantity), **provenance(), **ellipsoid.attributes, **model_attributes(model)}
+    attributes["min_degree"] = int(min_degree)
+    attributes["height"] = float(heights.flat[0]) if np.ptp(heights) == 0 else "varies"
+    if sphere is not None:
+        attributes["radius"] = sphere
+    return targets.label(_FORMULAS[quantity](field), quantity, attributes)
+
+
+def model_attributes(model: GravityModel) -> dict[str, object]:
+    """What results record of a model."""
+    return {
+        "model": model.name,
+        "model_gm": model.gm,
+        "model_radius": model.radius,
+        "max_degree": model.max_degree,
+        "tide_system": model.tide_system,
+    }
+
+
+def target_heights(height: ArrayLike | xr.DataArray | None, at: Places, targets: Targets) -> Array:
+    """Heights in metres that broadcast against the targets' shape."""
+    if height is None:
+        table = as_labelled(at, "at")
+        names: Sequence = list(table.variables if isinstance(table, xr.Dataset) else table.coords)
+        height = next((table[name] for name in names if plain_name(name) == "height"), 0.0)
+    template = targets.label(np.broadcast_to(0.0, targets.shape), "height", {})
+    if isinstance(height, xr.DataArray):
+        values = _aligned(height, template) * LENGTH.factor(height.attrs.get("units"), "height")
+    else:
+        values = np.asarray(height, dtype=float)
+        if values.ndim and values.shape != template.shape:
+            raise InputError(f"height has the shape {values.shape}; give a number or the shape {template.shape}")
+    if not np.isfinite(values).all():
+        raise InputError(f"height is missing (NaN) at {np.sum(~np.isfinite(values))} places; fill them in")
+    if values.ndim == 0:
+        return values
+    return template.copy(data=values).transpose(*targets.dims).values.reshape(targets.shape)
+
+
+def _aligned(height: xr.DataArray, template: xr.DataArray) -> Array:
+    """The heights in the template's layout, matched by their coordinates."""
+    if height.ndim == 1 == template.ndim and height.dims != template.dims:
+        height = xr.DataArray(height.values, dims=template.dims)
+    try:
+        if not set(height.dims) <= set(template.dims):
+            raise ValueError(height.dims)
+        if any(
+            name in height.indexes and not height.indexes[name].equals(index)
+            for name, index in template.indexes.items()
+        ):
+            shared = {name: template[name] for name in template.indexes if name in height.indexes}
+            height = height.sel(shared, method="nearest", tolerance=1e-5).drop_vars(shared)
+        return height.variable.set_dims(dict(template.sizes)).transpose(*template.dims).values.astype(float)
+    except (KeyError, ValueError) as error:
+        raise InputError("height does not match the places in `at`; give it the same coordinates") from error

@@ -1,0 +1,87 @@
+"""Recognising latitude and longitude among the names that people give them."""
+
+import re
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import xarray as xr
+
+from gravkern.errors import InputError
+
+_NAMES = {
+    "lat": {"lat", "latitude", "lats", "phi", "φ", "geodetic_latitude", "breite", "широта"},
+    "lon": {"lon", "long", "longitude", "lons", "lng", "lambda", "lam", "λ", "länge", "долгота"},
+}
+# These say which way an axis points, but not that it is in degrees.
+_WEAK_NAMES = {"lat": {"y"}, "lon": {"x"}}
+_PROJECTED_NAMES = {"easting", "northing", "east", "north", "rlat", "rlon"}
+_LENGTHS = {"m", "km", "metre", "metres", "meter", "meters", "ft", "feet", "kilometre", "kilometer"}
+_CF_UNITS = {"lat": re.compile(r"degrees?_?n(orth)?"), "lon": re.compile(r"degrees?_?e(ast)?")}
+
+PROJECTED = "gravkern needs latitude and longitude in degrees, so reproject the data first"
+
+
+def plain_name(name: Hashable) -> str:
+    """A name in lower case, without a unit after it: 'Lat (deg)' and 'lat_deg' give 'lat'."""
+    text = re.sub(r"\s*[(\[].*[)\]]\s*$", "", str(name).strip().lower())
+    return (
+        re.sub(r"[\s_-]+(deg|degrees?|dd|[kcm]?m|ft|[muµ]?gal|arcsec)$", "", text).replace(" ", "_").replace("-", "_")
+    )
+
+
+def match_axis(names: Iterable[Hashable], axis: str) -> Hashable | None:
+    """The one among `names` that stands for the axis "lat" or "lon", if any."""
+    names = list(names)
+    for known in (_NAMES[axis], _WEAK_NAMES[axis]):
+        found = [name for name in names if plain_name(name) in known]
+        if len(found) > 1:
+            raise InputError(f"{' and '.join(map(repr, found))} could each be {axis!r}; keep only one")
+        if found:
+            return found[0]
+    return None
+
+
+def find_axes(data: xr.DataArray | xr.Dataset, what: str) -> tuple[Hashable, Hashable]:
+    """The names of the latitude and the longitude of `data`, checked to be in degrees."""
+    variables = dict(data.variables) if isinstance(data, xr.Dataset) else dict(data.coords.variables)
+    found = []
+    for axis, word in (("lat", "latitude"), ("lon", "longitude")):
+        declared = [
+            name
+            for name, variable in variables.items()
+            if variable.attrs.get("standard_name") == word
+            or _CF_UNITS[axis].fullmatch(str(variable.attrs.get("units", "")).lower())
+        ]
+        name = declared[0] if len(declared) == 1 else match_axis(variables, axis)
+        if name is None:
+            if any(plain_name(name) in _PROJECTED_NAMES for name in variables):
+                raise InputError(f"{what} has projected coordinates; {PROJECTED}")
+            present = ", ".join(map(str, variables)) or "none"
+            raise InputError(f"{what} has no {word}: name it {axis!r} (the names found are: {present})")
+        _check_degrees(variables[name], name, axis, what)
+        found.append(name)
+    return found[0], found[1]
+
+
+def _check_degrees(variable: xr.Variable, name: Hashable, axis: str, what: str) -> None:
+    units = str(variable.attrs.get("units", "")).lower()
+    if units in _LENGTHS or "projection" in str(variable.attrs.get("standard_name", "")):
+        raise InputError(f"{what} has projected coordinates ({name} is in {units or 'lengths'}); {PROJECTED}")
+    if units.startswith("rad"):
+        raise InputError(f"{what}: {name} is in radians; convert it to degrees")
+    if variable.dtype.kind not in "fiu":
+        raise InputError(f"{what}: {name} does not hold numbers; give decimal degrees")
+    values = np.ravel(variable.values)
+    if not values.size:
+        raise InputError(f"{what} is empty; check the selection, and that slices run the way the axes do")
+    if not np.isfinite(values).all():
+        place = np.flatnonzero(~np.isfinite(values))[0]
+        raise InputError(f"{what}: {name} is missing at position {place}; fill it in or drop that entry")
+    largest = values[np.abs(values).argmax()]
+    if abs(largest) > 720:
+        raise InputError(f"{what} seems to have projected coordinates ({name} reaches {largest:g}); {PROJECTED}")
+    if axis == "lat" and abs(largest) > 90.0001:
+        raise InputError(
+            f"{what}: latitude {name!r} reaches {largest:g}°; latitude and longitude may be swapped, "
+            "or the coordinates projected"
+        )

@@ -1,0 +1,139 @@
+"""The convolution (1/4π) ∫ K f dσ of fields on a mesh, by whichever engine suits."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gravkern.arrays import Array
+from gravkern.earth.ellipsoid import Ellipsoid
+from gravkern.engines import harmonics
+from gravkern.engines.direct import pairs_per_point, sum_directly
+from gravkern.engines.parallels import column_groups, sum_along_parallels
+from gravkern.engines.sources import VALUE, Components, Sources
+from gravkern.engines.table import Table
+from gravkern.errors import InputError, require_choice
+from gravkern.grids.grid import Grid, fill_gaps
+from gravkern.grids.mesh import Mesh
+from gravkern.grids.resample import interpolate
+from gravkern.grids.targets import Targets, mesh_targets
+from gravkern.integrals.classic import inner_zone
+from gravkern.integrals.quadrature import exact_sources, point_values, weighted_sources
+from gravkern.kernels.base import Kernel
+from gravkern.kernels.tables import band_limited_table, closed_form_table, truncated_table
+
+ENGINES = ("auto", "direct", "fft", "harmonic")
+QUADRATURES = ("band-limited", "classic")
+
+
+class Convolved(NamedTuple):
+    """The result [field, component, *targets.shape], and the engine that made it."""
+
+    values: Array
+    engine: str
+
+
+@dataclass(frozen=True)
+class Convolution:
+    """How to integrate over a mesh.
+
+    With an ellipsoid, latitudes are geodetic and the unit sphere carries the geocentric ones. That map
+    is conformal to 1e-5, so an isotropic kernel stays isotropic on the ground.
+    """
+
+    mesh: Mesh
+    engine: str = "auto"
+    quadrature: str = "band-limited"
+    ellipsoid: Ellipsoid | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("engine", self.engine, ENGINES)
+        require_choice("quadrature", self.quadrature, QUADRATURES)
+        if self.engine == "harmonic" and not self.mesh.is_global:
+            raise InputError(f"engine 'harmonic' needs a global grid, and this has {self.mesh}; use 'fft'")
+        if self.engine == "harmonic" and self.quadrature == "classic":
+            raise InputError("the classic quadrature is a sum over nodes; use engine 'fft' or 'direct' with it")
+
+    def node_values(self, grid: Grid, gaps: str, what: str = "anomaly") -> Array:
+        """The values to integrate: without gaps, and at the nodes. The textbook rule takes means as they are."""
+        values = fill_gaps(grid.values, self.mesh, gaps, what)
+        return point_values(values, self.mesh) if grid.holds_means and self.quadrature != "classic" else values
+
+    def apply(self, fields: Array, kernel: Kernel, targets: Targets, wanted: Components = VALUE) -> Convolved:
+        """Convolve fields[field, row, column]. Gradients are per radian on the unit sphere."""
+        mesh = self.mesh
+        if self.quadrature == "classic":
+            return self._classic(fields, kernel, targets, wanted)
+        if mesh.is_global and self.engine in ("auto", "harmonic"):
+            results = [self._harmonic(field, kernel, targets, wanted) for field in fields]
+            return Convolved(results[0][None] if len(results) == 1 else np.stack(results), "harmonic")
+        if mesh.is_global:
+            table = truncated_table(kernel, harmonics.top_degree(*mesh.shape, mesh.on_poles))
+        else:
+            # Geocentric latitudes stretch the rows by up to e².
+            stretch = 1 / (1 - self.ellipsoid.eccentricity_squared) if self.ellipsoid else 1.0
+            farthest = mesh.farthest(targets.lat, targets.lon) * stretch
+            table = band_limited_table(kernel, mesh.resolution * stretch, farthest)
+        return self._sum(exact_sources(fields, mesh), table, targets, wanted)
+
+    def _harmonic(self, field: Array, kernel: Kernel, targets: Targets, wanted: Components) -> Array:
+        coefficients = harmonics.analyze(field, math.radians(self.mesh.lon.start), self.mesh.on_poles)
+        synthesize = harmonics.synthesize_grid if targets.gridded else harmonics.synthesize_points
+        spectrum = kernel.spectrum(len(coefficients) - 1)
+        angles = np.radians(targets.lat), np.radians(targets.lon)
+        return synthesize(coefficients, spectrum, *angles, gradient=wanted.gradient)[0 if wanted.value else 1 :]
+
+    def _classic(self, fields: Array, kernel: Kernel, targets: Targets, wanted: Components) -> Convolved:
+        """The textbook rule at the nodes, interpolated bilinearly to any other place."""
+        mesh = self.mesh
+        row = (targets.lat - mesh.lat.start) / mesh.lat.step
+        column = (mesh.unwrap(targets.lon) - mesh.lon.start) / mesh.lon.step
+        on_nodes = all(np.abs(index - np.round(index)).max() < 1e-7 for index in (row, column))
+        outside = mesh.margin(targets.latitudes, targets.lon) < 0
+        if outside.any() and not on_nodes:
+            raise InputError("the classic quadrature interpolates between nodes; keep the points inside the grid")
+        nodes = targets if on_nodes else mesh_targets(mesh)
+        narrowest = mesh.lon.step * math.cos(math.radians(max(-mesh.lat.start, mesh.lat.end)))
+        step = math.radians(min(mesh.lat.step, narrowest)) / 4
+        table = closed_form_table(kernel, step, 1.01 * mesh.farthest(nodes.lat, nodes.lon))
+        values, engine = self._sum(weighted_sources(fields, mesh, mesh.cell_areas), table, nodes, wanted)
+
+        def sample(stack: Array) -> Array:
+            return np.array(
+                [[interpolate(part, mesh, targets.latitudes, targets.lon) for part in field] for field in stack]
+            )
+
+        inner = inner_zone(fields, mesh, wanted)
+        return Convolved(values + sample(inner) * ~outside if on_nodes else sample(values + inner), engine)
+
+    def _sum(self, sources: Sources, table: Table, targets: Targets, wanted: Components) -> Convolved:
+        latitude, longitude = np.radians(targets.lat), np.radians(targets.lon)
+        if self.ellipsoid is not None:
+            squeeze = 1 - self.ellipsoid.eccentricity_squared
+            sine, cosine = np.sin(sources.latitude), np.cos(sources.latitude)
+            area_ratio = squeeze / (cosine**2 + (squeeze * sine) ** 2) ** 1.5
+            sources = sources._replace(
+                weighted=sources.weighted * area_ratio[:, None], latitude=np.arctan2(squeeze * sine, cosine)
+            )
+            latitude = np.arctan2(squeeze * np.sin(latitude), np.cos(latitude))
+
+        engine = self.engine if self.engine != "auto" else _cheapest(sources, table, targets)
+        if engine == "fft":
+            if not targets.gridded:
+                raise InputError("engine 'fft' gives grids; use engine 'direct', or the default, at points")
+            return Convolved(sum_along_parallels(sources, table, latitude, longitude, wanted), engine)
+        if targets.gridded:
+            latitude, longitude = np.repeat(latitude, longitude.size), np.tile(longitude, latitude.size)
+        values = sum_directly(sources, table, latitude, longitude, wanted)
+        return Convolved(values.reshape(*values.shape[:2], *targets.shape), engine)
+
+
+def _cheapest(sources: Sources, table: Table, targets: Targets) -> str:
+    if not targets.gridded:
+        return "direct"
+    passes = sum(1 for _ in column_groups(sources, np.radians(targets.lon)))
+    rows = np.count_nonzero(np.abs(sources.latitude - np.median(sources.latitude)) <= table.reach)
+    # A pair of rows costs the FFT about as much as two pairs of nodes per column cost the direct sum.
+    by_fft = 2 * passes * rows * sources.weighted.shape[2]
+    return "fft" if by_fft < targets.lon.size * pairs_per_point(sources, table.reach) else "direct"

@@ -1,0 +1,86 @@
+"""The options that all integrals on the sphere share: checked once, recorded once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gravkern.arrays import Array
+from gravkern.earth.ellipsoid import GRS80
+from gravkern.earth.quantities import describe, provenance
+from gravkern.earth.tides import tide_system_name
+from gravkern.engines.sources import Components
+from gravkern.errors import require_between, require_positive, warn
+from gravkern.grids.grid import Grid
+from gravkern.grids.mesh import Mesh
+from gravkern.grids.targets import Targets
+from gravkern.grids.units import ARCSECOND, MILLIGAL
+from gravkern.kernels.base import Kernel
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """The radius and gravity that turn a convolution of anomalies into metres and arcseconds."""
+
+    radius: float
+    gravity: float | None
+
+    @classmethod
+    def checked(cls, radius: float | None, gravity: float | None) -> "Sphere":
+        if gravity is not None:
+            gravity = require_between("gravity", require_positive("gravity", gravity, "m/s²"), 0, 300, "m/s²")
+        return cls(GRS80.mean_radius if radius is None else require_positive("radius", radius, "metres"), gravity)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {"radius": self.radius, "gravity": self.gravity or "normal", "ellipsoid": GRS80.name}
+
+    def gravity_at(self, targets: Targets, height: Array | float = 0.0) -> Array | float:
+        return self.gravity or GRS80.normal_gravity(targets.latitudes, height)
+
+
+def height_and_deflections(
+    convolved: Array, wanted: Components, radius: Array | float, gravity: Array | float
+) -> dict[str, Array]:
+    """ζ, ξ and η from the components of a Stokes convolution of mGal, which are scaled in place."""
+    results = {}
+    if wanted.value:
+        results["height_anomaly"] = np.multiply(convolved[0], radius * MILLIGAL / gravity, out=convolved[0])
+    if wanted.gradient:
+        convolved[-2:] *= -MILLIGAL / (gravity * ARCSECOND)
+        results["xi"], results["eta"] = convolved[-2:]
+    return results
+
+
+def input_attributes(grid: Grid, gaps: str) -> dict[str, Any]:
+    """What a result records of the grid that it came from."""
+    return {
+        "gaps": gaps,
+        "input_values": "cell means" if grid.holds_means else "points",
+        "tide_system": tide_system_name(grid.attributes.get("tide_system")),
+    }
+
+
+def cut_caps(mesh: Mesh, kernel: Kernel, targets: Targets) -> Array:
+    """Which targets have part of their cap outside the grid."""
+    if mesh.is_global:
+        return np.zeros(targets.shape, bool)
+    margin = mesh.margin(targets.latitudes, targets.lon)
+    if (margin < 0).all():
+        warn(f"every point lies outside the grid, which has {mesh}; are latitude and longitude swapped?")
+    return margin < (kernel.cap or 180) - 1e-9
+
+
+def labelled(
+    results: Mapping[str, Array], targets: Targets, attributes: Mapping[str, Any], cut: Array | None = None
+) -> xr.Dataset:
+    """Results in the caller's layout. Each variable carries the parameters, so that it can travel alone."""
+    attributes = {**provenance(), **attributes}
+    arrays = {name: targets.label(values, name, describe(name) | attributes) for name, values in results.items()}
+    dataset = xr.Dataset(arrays, attrs=attributes)
+    if cut is not None:
+        meaning = {"long_name": "the edge of the data cuts this point's integration cap"}
+        dataset.coords["cap_cut"] = targets.label(cut, "cap_cut", meaning).variable
+    return dataset

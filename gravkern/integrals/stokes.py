@@ -1,0 +1,114 @@
+"""Stokes's and Vening Meinesz's integrals on a sphere."""
+
+import xarray as xr
+
+from gravkern.engines.sources import GRADIENT, VALUE, Components
+from gravkern.grids.grid import as_grid
+from gravkern.grids.targets import Places, as_targets
+from gravkern.grids.units import ACCELERATION
+from gravkern.integrals.convolution import Convolution
+from gravkern.integrals.problem import (
+    Sphere,
+    cut_caps,
+    height_and_deflections,
+    input_attributes,
+    labelled,
+)
+from gravkern.kernels.base import Kernel
+from gravkern.kernels.stokes import Degree, make_kernel
+
+
+def stokes(
+    anomaly: xr.DataArray,
+    *,
+    kernel: str | Kernel = "stokes",
+    cap: float | None = None,
+    degree: Degree | None = None,
+    at: Places | None = None,
+    radius: float | None = None,
+    gravity: float | None = None,
+    gaps: str = "error",
+    quadrature: str = "band-limited",
+    engine: str = "auto",
+) -> xr.DataArray:
+    """Height anomalies ζ = R/(4πγ) ∫ Δg S(ψ) dσ on a sphere (Heiskanen & Moritz 1967, eq. 2-163b).
+
+    Latitudes are taken as spherical. Outside a regional grid the anomaly counts as zero.
+
+    Parameters
+    ----------
+    anomaly
+        Gravity anomalies on an evenly spaced grid with `lat` and `lon` in degrees; in mGal, unless the
+        `units` attribute says otherwise. They are point values, unless the `cell_methods` attribute is
+        "area: mean".
+    kernel, cap, degree
+        A kernel's name, the radius of its cap in degrees and the degree of its modification, as for
+        `StokesKernel`; or a kernel object.
+    at
+        A grid, or a table with `lat` and `lon`, on which to give the result. By default the input's nodes.
+    radius
+        R in metres. By default the mean radius of GRS80.
+    gravity
+        γ in m/s². By default the normal gravity of GRS80 at each point's latitude.
+    gaps
+        "error" refuses a grid with NaN in it; "zero" counts those nodes as zero.
+    quadrature
+        "band-limited" is exact for content up to about 0.7 of the grid's top degree, and for all of it on
+        a global grid. "classic" is the textbook sum over nodes with a disc for the inner zone.
+    engine
+        "auto", "direct", "fft" (along parallels) or "harmonic" (global grids). They agree to rounding.
+
+    Returns
+    -------
+    ζ in metres. The coordinate `cap_cut` marks the points whose cap reaches past the grid's edge.
+    """
+    options = (at, Sphere.checked(radius, gravity), gaps, quadrature, engine)
+    return _integrate(anomaly, make_kernel(kernel, cap, degree), VALUE, *options)["height_anomaly"]
+
+
+def vening_meinesz(
+    anomaly: xr.DataArray,
+    *,
+    kernel: str | Kernel = "stokes",
+    cap: float | None = None,
+    degree: Degree | None = None,
+    at: Places | None = None,
+    radius: float | None = None,
+    gravity: float | None = None,
+    gaps: str = "error",
+    quadrature: str = "band-limited",
+    engine: str = "auto",
+) -> xr.Dataset:
+    """Deflections (ξ, η) = 1/(4πγ) ∫ Δg (dS/dψ) (cos A, sin A) dσ (Heiskanen & Moritz 1967, eq. 2-210).
+
+    The parameters are those of `stokes`. The deflections are the exact downhill slope of its result at
+    fixed γ, so with a cap they include the term from the rim. The classic quadrature leaves that out,
+    as the textbooks do.
+
+    Returns
+    -------
+    `xi` = −∂ζ/∂north and `eta` = −∂ζ/∂east, in arcseconds, with the coordinate `cap_cut`.
+    """
+    options = (at, Sphere.checked(radius, gravity), gaps, quadrature, engine)
+    return _integrate(anomaly, make_kernel(kernel, cap, degree), GRADIENT, *options)
+
+
+def _integrate(
+    anomaly: xr.DataArray,
+    kernel: Kernel,
+    wanted: Components,
+    at: Places | None,
+    sphere: Sphere,
+    gaps: str,
+    quadrature: str,
+    engine: str,
+) -> xr.Dataset:
+    grid = as_grid(anomaly, "anomaly", ACCELERATION)
+    targets = as_targets(anomaly if at is None else at)
+    convolution = Convolution(grid.mesh, engine, quadrature)
+    values = convolution.node_values(grid, gaps)
+    convolved, engine = convolution.apply(values[None], kernel, targets, wanted)
+    results = height_and_deflections(convolved[0], wanted, sphere.radius, sphere.gravity_at(targets))
+    attributes = {**kernel.attributes, **sphere.attributes, **input_attributes(grid, gaps)}
+    attributes |= {"quadrature": quadrature, "engine": engine}
+    return labelled(results, targets, attributes, cut_caps(grid.mesh, kernel, targets))
