@@ -1,0 +1,1 @@
+"""Benchmarks: `peers` for ratios against other software, `suite` for asv."""

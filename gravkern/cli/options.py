@@ -1,0 +1,108 @@
+"""Options that several jobs take, under the library's names."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+INPUT = click.Path(exists=True, path_type=Path)
+OUTPUT = click.Path(path_type=Path)
+
+
+def parsed(name: str, example: str, parse: Callable[[str], Any]) -> click.ParamType:
+    """A parameter type from a function that raises ValueError for text it cannot read."""
+
+    class Parsed(click.ParamType):
+        def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+            try:
+                return parse(value) if isinstance(value, str) else value
+            except (ValueError, ZeroDivisionError):
+                self.fail(f"{value!r} is not like {example}", param, ctx)
+
+    Parsed.name = name
+    return Parsed()
+
+
+def _angle(text: str) -> float:
+    for marks, parts in (("m'′", 60), ('s"″', 3600)):
+        if text[-1:] in tuple(marks):
+            return float(text[:-1]) / parts
+    return float(text.removesuffix("°"))
+
+
+def _one_or_two(parse: Callable[[str], Any], separators: str) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        values = tuple(map(parse, re.split(separators, text, maxsplit=1)))
+        return values[0] if len(values) == 1 else values
+
+    return convert
+
+
+def _region(text: str) -> tuple[float, ...]:
+    west, east, south, north = map(float, re.split("[,/]", text))
+    return west, east, south, north
+
+
+def bundle(*options: Callable[..., Any]) -> Callable[..., Any]:
+    """Several options as one decorator."""
+
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were set. The library's own defaults serve for the others."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def output(help: str, required: bool = True) -> Callable[..., Any]:
+    return click.option("-o", "--output", type=OUTPUT, required=required, help=help)
+
+
+plot = click.option("--plot", type=OUTPUT, help="Draw the result to this .png, .pdf or .svg file.")
+axis_order = click.option(
+    "--axis-order", metavar="lat,lon|lon,lat", help="Column order of text files without a header."
+)
+ellipsoid = click.option(
+    "--ellipsoid", metavar="NAME", help="GRS80 (default), WGS84, GRS67, Krasovsky, PZ-90 or GSK-2011."
+)
+tide_system = click.option(
+    "--tide-system", metavar="NAME", help="tide_free, zero_tide or mean_tide. Default: the model's."
+)
+max_degree = click.option("--max-degree", type=int, help="Use the model up to this degree only.")
+threads = click.option("--threads", type=click.IntRange(1), help="Default: one for each processor.")
+layout = bundle(
+    click.option("--region", type=parsed("W,E,S,N", "1.5,4.5,45,47", _region), help="Bounds of the result."),
+    click.option(
+        "--spacing",
+        type=parsed("step", "0.02, 1m or 30s,45s", _one_or_two(_angle, "[,/]")),
+        help="Step of the result, or LAT,LON steps: degrees, or minutes and seconds as 1m and 30s.",
+    ),
+)
+anomaly_grid = bundle(
+    click.option("--variable", metavar="NAME", help="Which grid of the input, if it holds several."),
+    click.option("--units", help="Units of the input, if not mGal and not stated in the file."),
+    click.option("--cell-means", is_flag=True, help="The input holds means over its cells, not point values."),
+    click.option("--gaps", metavar="error|zero", help="What to do about missing values. Default: error."),
+)
+kernel = bundle(
+    click.option(
+        "--kernel",
+        metavar="NAME",
+        help="stokes, wong-gore, meissl, heck-gruninger, molodensky, vanicek-kleusberg or featherstone.",
+    ),
+    click.option("--cap", type=parsed("degrees", "1.5 or 90m", _angle), help="Radius of the cap; 180 for none."),
+    click.option(
+        "--degree",
+        type=parsed("degree", "180 or 145-180", _one_or_two(int, "[-,:]")),
+        help="Degree of the modification, or FIRST-LAST for a taper.",
+    ),
+    click.option("--quadrature", metavar="NAME", help="band-limited (default) or classic."),
+    click.option("--engine", metavar="NAME", help="auto (default), direct, fft or harmonic."),
+)

@@ -1,0 +1,164 @@
+"""Tables of points: naming their columns, with or without a header."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gravkern.errors import InputError
+from gravkern.formats.files import PathLike
+from gravkern.formats.numbers import parse_angle
+from gravkern.formats.text import Table, read_table
+from gravkern.grids.names import PROJECTED, match_axis, plain_name
+from gravkern.grids.units import ACCELERATION, LENGTH
+
+_ALIASES = {
+    "name": "name id station station_id station_name point point_id point_name site benchmark pid no nr code "
+    "имя название пункт номер",
+    "height": "height h elevation elev altitude alt высота",
+    "anomaly": "anomaly gravity_anomaly free_air_anomaly free_air freeair faa dg δg аномалия",
+    "gravity": "gravity g observed_gravity g_obs gobs",
+    "height_anomaly": "height_anomaly zeta ζ quasigeoid",
+    "geoid_height": "geoid_height geoid undulation geoid_undulation",
+    "xi": "xi ξ ksi",
+    "eta": "eta η",
+}
+_CANONICAL = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
+_TEXT = {"name", "from", "to"}
+
+
+def read_points(
+    path: PathLike,
+    *,
+    axis_order: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a table of points from a text file, which may be compressed (.gz, .xz, .bz2).
+
+    The delimiter, decimal mark, encoding, titles and comments are recognised. Angles may be decimal or
+    in degrees, minutes and seconds. The usual names of columns become `name`, `lat`, `lon`, `height`,
+    `anomaly`, and so on, and a unit in the header, as in "dg (µGal)", is converted to mGal or metres.
+
+    Without a header the columns are an optional name, the two coordinates, then `value`, `value_2`, ….
+    With a name and at least two more columns they are GRAVSOFT's: `height` comes before the values.
+
+    Parameters
+    ----------
+    axis_order
+        "lat,lon" or "lon,lat". A file without a header needs it unless its numbers show which is which.
+    columns
+        The names of all columns, such as "name,lat,lon,height,anomaly". They replace any header.
+    encoding
+        Only needed for a code page other than Windows-1251 or -1252.
+    """
+    return points_from(read_table(path, encoding), axis_order, columns)
+
+
+def points_from(table: Table, axis_order: str | None, columns: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """The table with standard names and numbers in standard units."""
+    order = _parse_axis_order(axis_order)
+    header = columns.split(",") if isinstance(columns, str) else list(columns) if columns else table.header
+    if header and len(header) != len(table.columns):
+        raise InputError(f"{table.path} has {len(table.columns)} columns, but {len(header)} names were given")
+    names = _standard_names(header, table.path) if header else []
+    if not {"lat", "lon"} <= set(names):
+        if header and (columns or not order):
+            raise InputError(
+                f"{table.path} has no latitude and longitude among its columns {header}; name them lat and lon, "
+                f"or give axis_order (--axis-order). If they are projected: {PROJECTED}"
+            )
+        header, names = None, _positional_names(table, order)
+
+    frame = {}
+    for index, name in enumerate(names):
+        if name in ("lat", "lon"):
+            frame[name] = _coordinates(table, index, name)
+        elif name in _TEXT or not (name in _ALIASES or name.startswith("value") or table.is_numeric(index)):
+            frame[name] = np.array(table.columns[index], dtype=object)
+        else:
+            frame[name] = table.numbers(index) * (_unit_factor(header[index], name, table.path) if header else 1)
+    return pd.DataFrame(frame)
+
+
+def _parse_axis_order(axis_order: str | None) -> list[str] | None:
+    order = None if axis_order is None else str(axis_order).lower().replace(" ", "").split(",")
+    if order not in (None, ["lat", "lon"], ["lon", "lat"]):
+        raise InputError(f"axis_order must be 'lat,lon' or 'lon,lat', not {axis_order!r}")
+    return order
+
+
+def _standard_names(header: list[str], path: str) -> list[str]:
+    plain = [plain_name(name) or f"column_{index + 1}" for index, name in enumerate(header)]
+    axes = {match_axis(header, axis): axis for axis in ("lat", "lon")}
+    if None in axes and {"b", "l"} <= set(plain):
+        axes = {header[plain.index("b")]: "lat", header[plain.index("l")]: "lon"}
+    names = [axes.get(given) or _CANONICAL.get(name, name) for given, name in zip(header, plain, strict=True)]
+    # Where names collide, as h and H do, each keeps its own spelling.
+    own = [
+        re.sub(r"\s*[(\[].*", "", given) if plain.count(name) > 1 else name
+        for given, name in zip(header, plain, strict=True)
+    ]
+    names = [name if names.count(name) == 1 else spelling for name, spelling in zip(names, own, strict=True)]
+    repeated = {name for name in names if names.count(name) > 1}
+    if repeated:
+        raise InputError(f"{path} has more than one column {repeated.pop()!r}; rename one")
+    return names
+
+
+def _positional_names(table: Table, order: list[str] | None) -> list[str]:
+    count = len(table.columns)
+
+    def whole(column: int) -> bool:
+        return all(cell.isdigit() for cell in table.columns[column])
+
+    numbered = count > 3 and whole(0) and (not whole(1) or len(set(table.columns[0])) == len(table.lines))
+    start = int(numbered or not table.is_numeric(0))
+    if count < start + 2:
+        raise InputError(f"{table.path} needs two columns of coordinates, but has {count - start}")
+    rest = count - start - 2
+    height = ["height"] if start and rest > 1 else []
+    values = [f"value_{index + 1}" if index else "value" for index in range(rest - len(height))]
+    return ["name"] * start + (order or _evident_order(table, start)) + height + values
+
+
+def _evident_order(table: Table, start: int) -> list[str]:
+    """The order of the two coordinates, where hemisphere letters or a value beyond 90° prove it."""
+    largest = [np.nanmax(np.abs(table.angles(column)), initial=0) for column in (start, start + 1)]
+    if max(largest) > 360:
+        raise InputError(f"{table.path} seems to have projected coordinates (up to {max(largest):g}); {PROJECTED}")
+    letter = (parse_angle(table.columns[start][0]) or (0, ""))[1]
+    if letter in ("N", "S") or largest[1] > 90 >= largest[0]:
+        return ["lat", "lon"]
+    if letter or largest[0] > 90:
+        return ["lon", "lat"]
+    raise InputError(
+        f"{table.path} has no header, and latitude could be either of its coordinates; "
+        "say which with --axis-order lat,lon or --axis-order lon,lat (axis_order= in Python)"
+    )
+
+
+def _coordinates(table: Table, column: int, axis: str) -> np.ndarray:
+    values = table.angles(column, "NS" if axis == "lat" else "EW")
+    wrong = ~(np.abs(values) <= (90.0001 if axis == "lat" else 720))
+    if wrong.any():
+        row = int(wrong.argmax())
+        advice = "fill it in" if np.isnan(values[row]) else f"check the axis order. If it is projected: {PROJECTED}"
+        raise table.fault(row, column, f"is not a {'latitude' if axis == 'lat' else 'longitude'}; {advice}")
+    return values
+
+
+def _unit_factor(title: str, name: str, path: str) -> float:
+    found = re.search(r"[(\[](.*)[)\]]\s*$|[_ ](m?gal|[uµ]gal|[kcm]?m|ft)$", title, re.IGNORECASE)
+    if not found:
+        return 1.0
+    known = {"anomaly": ACCELERATION, "gravity": ACCELERATION, "height": LENGTH, "height_anomaly": LENGTH}
+    if name in known:
+        return known[name].factor(found[1] or found[2], f"{path}: column {title!r}")
+    for dimension in (ACCELERATION, LENGTH):
+        try:
+            return dimension.factor(found[1] or found[2], title)
+        except InputError:
+            continue
+    return 1.0

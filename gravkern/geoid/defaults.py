@@ -1,0 +1,63 @@
+"""The cap and the modification degree that suit a model and the extent of the data."""
+
+import math
+
+import numpy as np
+
+from gravkern.earth.model import GravityModel
+from gravkern.errors import InputError
+from gravkern.grids.mesh import Mesh
+from gravkern.kernels.base import Kernel
+from gravkern.kernels.stokes import RECIPES, Degree, make_kernel
+
+# Up to about here satellite gravimetry is better than any regional survey.
+_SATELLITE_DEGREE = 180
+_TAPER_START = 0.8
+
+
+def choose_kernel(
+    kernel: str | Kernel, cap: float | None, degree: Degree | None, model: GravityModel, mesh: Mesh
+) -> Kernel:
+    """The kernel asked for, with what was left open filled in.
+
+    The model supplies the wavelengths that it knows better than the data, and those too long for the cap.
+    """
+    if isinstance(kernel, str) and kernel in RECIPES:
+        reliable = reliable_degree(model)
+        trusted = min(reliable, _SATELLITE_DEGREE)
+        if cap is None and not mesh.is_global:
+            cap = _default_cap(mesh, trusted)
+        if degree is None and RECIPES[kernel].needs_degree:
+            last = max(min(max(trusted, round(180 / cap) if cap else 0), reliable), 2)
+            # The minimising kernels are smooth by construction; a sharp Wong-Gore cut would ring.
+            degree = last if RECIPES[kernel].minimise_from is not None else (max(round(_TAPER_START * last), 2), last)
+    chosen = make_kernel(kernel, cap, degree)
+    if chosen.roughness > model.max_degree:
+        raise InputError(
+            f"the modification degree {chosen.roughness} is above the degree {model.max_degree} of the model "
+            f"{model.name}, so nothing would supply the degrees between; lower degree, or use a fuller model"
+        )
+    return chosen
+
+
+def reliable_degree(model: GravityModel) -> int:
+    """The degree before the one at which a model's error first reaches its signal."""
+    if model.cosine_error is None or model.sine_error is None:
+        return model.max_degree
+    signal = (model.cosine**2 + model.sine**2).sum(axis=1)
+    noise = (model.cosine_error**2 + model.sine_error**2).sum(axis=1)
+    # Errors that the coefficients carry count in `signal` too, hence the 2.
+    drowned = np.flatnonzero((2 * noise > signal)[2:] & (signal[2:] > 0)) + 2
+    return int(drowned[0]) - 1 if drowned.size else model.max_degree
+
+
+def _default_cap(mesh: Mesh, trusted: int) -> float:
+    """One wavelength of the trusted degree, if the middle half of the data can have that much around it."""
+    middle = math.radians(mesh.lat.start + mesh.lat.end) / 2
+    over_pole = mesh.pole_inset(1) is not None or mesh.pole_inset(-1) is not None
+    extent = mesh.lat.span * (2 if over_pole else 1)
+    if not mesh.periodic:
+        extent = min(extent, mesh.lon.span * math.cos(middle))
+    wavelength = 360 / max(trusted, 2)
+    # A poor model leaves more to the data, and then half a wavelength matters more than the margin.
+    return float(f"{max(min(wavelength, extent / 4), min(wavelength / 2, extent / 3)):.3g}")

@@ -1,0 +1,157 @@
+"""The quasigeoid by remove-compute-restore."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from gravkern.arrays import Array
+from gravkern.earth.ellipsoid import Ellipsoid, as_ellipsoid
+from gravkern.earth.model import GravityModel, as_model
+from gravkern.earth.synthesis import model_attributes
+from gravkern.engines.sources import BOTH
+from gravkern.errors import InputError, warn
+from gravkern.geoid.defaults import choose_kernel
+from gravkern.geoid.layout import Region, Spacing, output_targets
+from gravkern.geoid.reference import Reference
+from gravkern.grids.elevation import as_elevation, on_mesh
+from gravkern.grids.grid import Grid, as_grid, fill_gaps
+from gravkern.grids.resample import interpolate
+from gravkern.grids.targets import mesh_targets
+from gravkern.grids.units import ACCELERATION
+from gravkern.integrals.convolution import Convolution
+from gravkern.integrals.problem import cut_caps, height_and_deflections, input_attributes, labelled
+from gravkern.integrals.quadrature import point_values
+from gravkern.kernels.base import Kernel
+from gravkern.kernels.stokes import Degree
+
+
+def quasigeoid(
+    anomaly: xr.DataArray,
+    model: GravityModel,
+    elevation: xr.DataArray | None = None,
+    *,
+    kernel: str | Kernel = "heck-gruninger",
+    cap: float | None = None,
+    degree: Degree | None = None,
+    spacing: Spacing | None = None,
+    region: Region | None = None,
+    ellipsoid: str | Ellipsoid = "GRS80",
+    max_degree: int | None = None,
+    tide_system: str | None = None,
+    potential: float | None = None,
+    gaps: str = "error",
+    quadrature: str = "band-limited",
+    engine: str = "auto",
+) -> xr.Dataset:
+    """Height anomalies and deflections from gravity anomalies and a global model.
+
+    The model's anomalies are removed, the rest is integrated, and the model is restored
+    (Sansò & Sideris 2013, Geoid Determination, chapter 10). Latitudes are geodetic.
+
+    Parameters
+    ----------
+    anomaly
+        Free-air anomalies on the ground, on a grid as for `stokes`, with the atmospheric correction applied.
+    model
+        The global model.
+    elevation
+        Heights of the ground in metres, on the same nodes or on finer ones. The model is then evaluated on
+        the ground; without them, on the ellipsoid.
+    kernel, cap, degree
+        As for `StokesKernel`. The default cap is 2°, or a quarter of the data's extent if that is less;
+        ``cap=180`` means none. The default degree is 180, or 180°/cap if that is more, tapered over its
+        last fifth. Both give way for a model that is shorter or noisy.
+    spacing
+        Step of the result in degrees, or (latitude step, longitude step). By default the anomaly's nodes.
+    region
+        (west, east, south, north) of the result in degrees. The data outside it are still used.
+    ellipsoid
+        That of the anomalies' normal gravity and of the result.
+    max_degree
+        Use the model up to this degree only.
+    tide_system
+        "tide_free", "zero_tide" or "mean_tide". By default the model's own.
+    potential
+        W0 of the height datum in m²/s². It adds the zero-degree term (δGM/r − (W0 − U0))/γ. By default there
+        is no such term, and the result has a mean of zero over the globe.
+    gaps
+        "error" refuses NaN in the anomalies; with "zero" the model stands in for them.
+    quadrature, engine
+        As for `stokes`.
+
+    Returns
+    -------
+    `height_anomaly` in metres, and `xi` and `eta` in arcseconds against normal gravity at the point. The
+    coordinate `cap_cut` marks the nodes whose cap reaches past the data.
+    """
+    grid = as_grid(anomaly, "anomaly", ACCELERATION)
+    mesh, ellipsoid = grid.mesh, as_ellipsoid(ellipsoid)
+    model = as_model(model).truncated(max_degree).in_tide_system(tide_system)
+    reference = Reference(model, ellipsoid, potential)
+    kernel = choose_kernel(kernel, cap, degree, model, mesh)
+    targets = output_targets(anomaly, mesh, spacing, region)
+    # Harmonic analysis needs even rows, so a global grid keeps its geodetic latitudes on the sphere.
+    convolution = Convolution(mesh, engine, quadrature, None if mesh.is_global else ellipsoid)
+
+    ground = target_ground = None
+    if elevation is not None:
+        ground = on_mesh(as_elevation(elevation), mesh)
+        target_ground = interpolate(ground, mesh, targets.latitudes, targets.lon)
+
+    residual = _remove(grid, reference, ground, gaps)
+    # On the conformal sphere the scale is the local radius r, so dS/l = r′^(3/2) r^(−1/2) dσ/ψ.
+    source_radius, radius = (
+        ellipsoid.geocentric(mesh.lat.nodes[:, None])[1],
+        ellipsoid.geocentric(targets.latitudes)[1],
+    )
+    weighted = residual * (source_radius / ellipsoid.mean_radius) ** 1.5
+    convolved, engine = convolution.apply(weighted[None], kernel, targets, BOTH)
+    gravity = ellipsoid.normal_gravity(targets.latitudes, 0.0 if target_ground is None else target_ground)
+    results = height_and_deflections(convolved[0] * (ellipsoid.mean_radius / radius) ** 1.5, BOTH, radius, gravity)
+    for name, values in reference.restored(targets, target_ground).items():
+        results[name] += values
+
+    attributes = {
+        **kernel.attributes,
+        **ellipsoid.attributes,
+        **input_attributes(grid, gaps),
+        **model_attributes(model),
+    }
+    attributes |= {
+        "quadrature": quadrature,
+        "engine": engine,
+        "model_surface": "ellipsoid" if ground is None else "ground",
+        "zero_degree_term": reference.zero_degree_term(float(targets.lat.mean())),
+        "potential": "none" if potential is None else potential,
+        "residual_mean": float(residual.mean()),
+        "residual_standard_deviation": float(residual.std()),
+    }
+    return labelled(results, targets, attributes, cut_caps(mesh, kernel, targets))
+
+
+def _remove(grid: Grid, reference: Reference, ground: Array | None, gaps: str) -> Array:
+    """Residual anomalies at the nodes, in mGal."""
+    mesh, known = grid.mesh, np.isfinite(grid.values)
+    values = fill_gaps(grid.values, mesh, gaps, "anomaly")
+    if np.abs(values).max() > 2000:
+        raise InputError(
+            f"anomaly reaches {np.abs(values).max():.0f} mGal, which no gravity anomaly does; if the values are "
+            "in another unit, set the 'units' attribute (--units), and mark missing values as NaN"
+        )
+    top = math.floor(math.pi / mesh.resolution)
+    if grid.holds_means and top < reference.model.max_degree:
+        # Averaging has already taken the finer degrees out of the data.
+        reference = replace(reference, model=reference.model.truncated(top))
+    modelled = reference.anomaly(mesh_targets(mesh), ground)
+    values = np.where(known, values, modelled)
+    residual = (point_values(values, mesh) if grid.holds_means else values) - modelled
+
+    before, after = (float(np.sqrt(np.mean(part[known] ** 2))) for part in (values, residual))
+    if after > 1.3 * before + 5 or after > 100 * before:
+        warn(
+            f"removing {reference.model.name} raised the anomalies from {before:.3g} to {after:.3g} mGal RMS; "
+            "check the axis order and the units, and that they are free-air anomalies"
+        )
+    return residual

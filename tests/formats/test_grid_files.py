@@ -1,0 +1,82 @@
+import lzma
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gravkern as gk
+from tests import truth
+
+GRID = truth.grid(np.arange(12.0).reshape(3, 4) - 4.5, [44.0, 44.5, 45], [1.0, 2, 3, 4], units="mGal")
+LINES = [f"{lat} {lon} {value}\n" for (lat, lon), value in GRID.to_series().items()]
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".nc.gz", ".xyz", ".xyz.xz"])
+@given(
+    st.integers(2, 9), st.integers(2, 9), st.integers(-80, 70), st.integers(-180, 350), st.sampled_from([1, 2.5, 60])
+)
+def test_round_trip(tmp_path_factory, suffix, rows, columns, south, west, minutes):
+    values = np.random.default_rng(rows).normal(size=(rows, columns))
+    values[1, 0] = np.nan
+    grid = truth.grid(values, south + np.arange(rows) * minutes / 60, west + np.arange(columns) * minutes / 60)
+    path = tmp_path_factory.getbasetemp() / f"grid{suffix}"
+    gk.write_grid(grid.T[::-1, ::-1], path)
+    xr.testing.assert_allclose(gk.read_grid(path), grid, atol=1e-10, rtol=0)
+
+
+def test_rows_in_any_order(tmp_path):
+    (tmp_path / "g.xyz.xz").write_bytes(lzma.compress("".join(np.random.default_rng(0).permutation(LINES)).encode()))
+    xr.testing.assert_equal(gk.read_grid(tmp_path / "g.xyz.xz", axis_order="lat,lon"), GRID)
+    np.testing.assert_array_equal(gk.read_grid(tmp_path / "g.xyz.xz", axis_order="lon,lat"), GRID.T)
+    with pytest.raises(gk.InputError, match="--axis-order lat,lon"):
+        gk.read_grid(tmp_path / "g.xyz.xz")
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (LINES[:-2], "cut short.*line 10"),
+        ([*LINES[:-1], "45.0 4"], "line 12"),
+        ([*LINES, "44.0 1.0 7\n"], "lines 1 and 13"),
+        (["44.0 1.0 oops\n", *LINES[1:]], "line 1.*oops"),
+        ([f"{44 + k / 7} {k**2 / 9} 1\n" for k in range(9)], "not a grid"),
+        ([f"500{k}000 40{j}000 1\n" for k in range(3) for j in range(3)], "projected"),
+        ([], "empty"),
+    ],
+)
+def test_broken_text(tmp_path, lines, message):
+    (tmp_path / "g.xyz").write_text("".join(lines))
+    with pytest.raises(gk.InputError, match=message):
+        gk.read_grid(tmp_path / "g.xyz", axis_order="lat,lon")
+
+
+@pytest.mark.parametrize("flavour", ["NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+def test_netcdf_cut_short(tmp_path, flavour):
+    path = tmp_path / "g.nc"
+    big = truth.grid(1.0, np.arange(40.0), np.arange(50.0))
+    xr.Dataset(coords=big.coords).assign(z=big).to_netcdf(path, format=flavour, engine="netcdf4")
+    xr.testing.assert_equal(gk.read_grid(path), big)
+    path.write_bytes(path.read_bytes()[:-900])
+    with pytest.raises(gk.InputError, match="cut short"):
+        gk.read_grid(path)
+
+
+def test_results_are_written_as_cf(tmp_path, egm96):
+    result = gk.quasigeoid(gk.synthesize(egm96, "gravity_anomaly", GRID), egm96)
+    gk.write_grid(result, tmp_path / "r.nc")
+    with netCDF4.Dataset(tmp_path / "r.nc") as file:
+        assert (file["lat"].units, file["xi"].units, file.tide_system) == ("degrees_north", "arcsec", "tide_free")
+        assert file[file["xi"].grid_mapping].semi_major_axis == 6378137
+    np.testing.assert_array_equal(gk.read_grid(tmp_path / "r.nc"), result.height_anomaly)
+    np.testing.assert_array_equal(gk.read_grid(tmp_path / "r.nc", variable="eta"), result.eta)
+    assert "grid_mapping" not in result.xi.attrs
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "r.nc").write_text("old")
+    with pytest.raises(TypeError):
+        gk.write_grid(GRID.assign_attrs(bad=object()), tmp_path / "r.nc")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
