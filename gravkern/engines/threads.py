@@ -5,9 +5,11 @@ so results do not depend on that number.
 """
 
 import contextlib
+import functools
 import os
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
 
 from tqdm import tqdm
@@ -48,21 +50,35 @@ def thread_count() -> int:
 def run_blocks(work: Callable[[slice], None], count: int, size: int, label: str) -> None:
     """Call `work` on consecutive slices of ``range(count)``, each at most `size` long."""
     blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
-    if len(blocks) == 1:
-        work(blocks[0])
-        return
-    wanted = _progress.get()
-    # Work that a block starts in its turn stays on that block's thread.
-    pool = ThreadPoolExecutor(thread_count(), initializer=_stay_serial)
+    threads = min(thread_count(), len(blocks))
+    futures = [_pool(thread_count()).submit(work, block) for block in blocks] if threads > 1 else []
+    started, bar, wanted = time.monotonic(), None, _progress.get()
     try:
-        done = pool.map(work, blocks) if thread_count() > 1 else map(work, blocks)
-        hidden = None if wanted is None else not wanted
-        for _ in tqdm(done, desc=label, total=len(blocks), delay=2, leave=False, disable=hidden):
-            pass
+        for index, block in enumerate(blocks):
+            futures[index].result() if futures else work(block)
+            if bar is not None:
+                bar.update()
+            elif wanted is not False and time.monotonic() - started > 2:
+                bar = tqdm(
+                    desc=label, total=len(blocks), initial=index + 1, leave=False, disable=False if wanted else None
+                )
     finally:
-        pool.shutdown(cancel_futures=True)  # Ctrl-C waits for the running blocks only
+        # After an error or Ctrl-C, wait for the running blocks only.
+        wait([future for future in futures if not future.cancel()])
+        if bar is not None:
+            bar.close()
+
+
+@functools.lru_cache(maxsize=2)
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "gravkern", initializer=_stay_serial)
 
 
 def _stay_serial() -> None:
+    """Work that a block starts in its turn stays on that block's thread."""
     _threads.set(1)
     _progress.set(False)
+
+
+if hasattr(os, "register_at_fork"):  # threads do not survive a fork
+    os.register_at_fork(after_in_child=_pool.cache_clear)

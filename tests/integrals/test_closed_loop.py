@@ -182,3 +182,24 @@ def test_cell_means(extent):
     spectrum = truth.capped_spectrum("meissl", 10, 90)
     assert rms(errors(anomaly, at, spectrum, field, kernel="meissl", cap=10)[0]) < 1e-6
     assert rms(errors(anomaly.drop_attrs(), at, spectrum, field, kernel="meissl", cap=10)[0]) > 1e-2
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [
+        (np.arange(40, 46, 1 / 20), np.arange(3, 10, 1 / 20)),
+        (np.arange(-70, -20, 1 / 10), np.arange(3, 8, 1 / 10)),
+        (np.arange(60, 90.1, 0.25), np.arange(0, 360, 3.0)),
+    ],
+)
+@pytest.mark.parametrize("cap", [None, 1.3])
+def test_low_rank_keeps_its_tolerance_on_white_noise(axes, cap):
+    anomaly = truth.grid(np.random.default_rng(0).normal(0, 1, (len(axes[0]), len(axes[1]))), *axes)
+    shifted = xr.Dataset(coords={"lat": anomaly.lat.values[-2:8:-2] + 0.02, "lon": anomaly.lon.values[5:50] + 0.013})
+    for at in (None, shifted):
+        fast, plain = (gk.stokes(anomaly, cap=cap, at=at, engine=name) for name in ("low-rank", "fft"))
+        assert rms(fast - plain) < 1e-7
+        fast, plain = (
+            gk.vening_meinesz(anomaly, cap=cap, at=at, engine=name).to_array() for name in ("low-rank", "fft")
+        )
+        assert rms(fast - plain) < 1e-5
