@@ -6,6 +6,4 @@ line starts at once.
 
 import lazy_loader
 
-from gravkern.version import __version__ as __version__
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

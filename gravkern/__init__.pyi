@@ -1,3 +1,4 @@
+from .earth.bouguer import bouguer_correction as bouguer_correction
 from .earth.ellipsoid import Ellipsoid as Ellipsoid
 from .earth.model import GravityModel as GravityModel
 from .earth.synthesis import synthesize as synthesize
@@ -8,11 +9,17 @@ from .formats.gfc import read_model as read_model
 from .formats.grids import read_grid as read_grid
 from .formats.grids import write_grid as write_grid
 from .formats.points import read_points as read_points
+from .formats.points import write_points as write_points
 from .geoid.control import compare as compare
 from .geoid.quasigeoid import quasigeoid as quasigeoid
+from .integrals.gradient import molodensky_g1 as molodensky_g1
+from .integrals.gradient import vertical_gradient as vertical_gradient
+from .integrals.molodensky import molodensky as molodensky
 from .integrals.stokes import stokes as stokes
 from .integrals.stokes import vening_meinesz as vening_meinesz
+from .integrals.terrain import indirect_effect as indirect_effect
+from .integrals.terrain import residual_terrain as residual_terrain
+from .integrals.terrain import terrain_correction as terrain_correction
 from .kernels.stokes import StokesKernel as StokesKernel
 from .kernels.stokes import truncation_coefficients as truncation_coefficients
-
-__version__: str
+from .version import __version__ as __version__

@@ -1,12 +1,14 @@
 """The one exception and the one warning that gravkern raises on purpose."""
 
 import difflib
+import importlib
 import math
 import numbers
 import sys
 import warnings
 from collections.abc import Collection
 from types import FrameType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -24,6 +26,16 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("gravkern."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def optional(module: str, extra: str) -> Any:
+    """Import a module that one of the package's extras installs, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs {module}, which is not installed; install gravkern with its extra [{extra}] or [all]"
+        ) from error
 
 
 def require_choice(option: str, value: object, choices: Collection[str]) -> None:

@@ -58,9 +58,8 @@ def result_sheet(result: xr.Dataset, misfit: xr.Dataset | None = None, title: st
     """The height anomaly, the deflections and, if given, the misfit at the control points."""
     surface = result["height_anomaly"]
     mesh = as_grid(surface, "the grid").mesh
-    shape = min(max(mesh.lat.span * _aspect(surface) / mesh.lon.span, 0.3), 1.5)
     layout = [["main", "misfit"], ["xi", "eta"]] if misfit is not None else [["main", "main"]] * 2 + [["xi", "eta"]]
-    figure = Figure(figsize=(11, len(layout) * (4.1 * shape + 0.5) + 0.6), layout="constrained")
+    figure = Figure(figsize=(11, len(layout) * (4.1 * _shape(surface) + 0.5) + 0.6), layout="constrained")
     panels = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
     figure.suptitle(title or "")
     for name, variable in (("main", "height_anomaly"), ("xi", "xi"), ("eta", "eta")):
@@ -74,6 +73,23 @@ def result_sheet(result: xr.Dataset, misfit: xr.Dataset | None = None, title: st
     if misfit is not None:
         _draw_misfit(panels["misfit"], panels["main"], mesh.unwrap(misfit["lon"].values), misfit)
     return figure
+
+
+def map_sheet(result: xr.Dataset) -> Figure:
+    """A map of every grid in a result."""
+    arrays = [array for array in result.data_vars.values() if array.ndim == 2]
+    columns = min(len(arrays), 2)
+    rows = -(-len(arrays) // columns)
+    figure = Figure(figsize=(6 * columns + 1, rows * (4.6 * _shape(arrays[0]) + 0.7)), layout="constrained")
+    for index, array in enumerate(arrays):
+        draw_map(figure.add_subplot(rows, columns, index + 1), array)
+    return figure
+
+
+def _shape(array: xr.DataArray) -> float:
+    """Height over width of a map."""
+    mesh = as_grid(array, "the grid").mesh
+    return min(max(mesh.lat.span * _aspect(array) / mesh.lon.span, 0.3), 1.5)
 
 
 def _draw_misfit(axes: Axes, like: Axes, longitude: np.ndarray, misfit: xr.Dataset) -> None:

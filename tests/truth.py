@@ -44,8 +44,8 @@ class RandomField:
         self.sine[:, 0] = 0
         self.stokes = np.where(self.degree > 1, 1 / np.maximum(self.degree - 1, 1), 0)
 
-    def values(self, lat, lon, spectrum=1.0, points=False):
-        return pyharm.shs.point(places(lat, lon, 1.0, points), self._scaled(spectrum), len(self.degree) - 1)
+    def values(self, lat, lon, spectrum=1.0, points=False, radius=1.0):
+        return pyharm.shs.point(places(lat, lon, radius, points), self._scaled(spectrum), len(self.degree) - 1)
 
     def anomaly(self, lat, lon):
         return grid(self.values(lat, lon), lat, lon)
@@ -79,7 +79,9 @@ def harmonics(cosine, sine, gm=1.0, radius=1.0):
 def places(lat, lon, radius, points):
     lat, lon = np.radians(np.asarray(lat, float)), np.radians(np.asarray(lon, float))
     lon = lon if points else np.unwrap(lon)
-    return (pyharm.crd.PointSctr if points else pyharm.crd.PointGrid).from_arrays(lat, lon, radius + 0 * lat)
+    return (pyharm.crd.PointSctr if points else pyharm.crd.PointGrid).from_arrays(
+        lat, lon, np.asarray(radius) + 0 * lat
+    )
 
 
 def stokes_function(distance):

@@ -7,11 +7,14 @@ import click
 
 from gravkern.cli.demo import demo
 from gravkern.cli.quasigeoid import quasigeoid
+from gravkern.cli.relief import molodensky, terrain
 from gravkern.cli.shell import Jobs
 from gravkern.version import __version__
 
 
-@click.group(cls=Jobs, commands=[demo, quasigeoid], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=Jobs, commands=[demo, quasigeoid, molodensky, terrain], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="gravkern")
 def main() -> None:
     """Physical geodesy: from gravity anomalies to quasigeoid heights and deflections of the vertical."""

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+import gravkern as gk
+
 INPUT = click.Path(exists=True, path_type=Path)
 OUTPUT = click.Path(path_type=Path)
 
@@ -45,6 +47,11 @@ def _region(text: str) -> tuple[float, ...]:
     return west, east, south, north
 
 
+def _use_threads(context: click.Context, _: click.Parameter, threads: int | None) -> None:
+    if threads:
+        context.with_resource(gk.settings(threads=threads))
+
+
 def bundle(*options: Callable[..., Any]) -> Callable[..., Any]:
     """Several options as one decorator."""
 
@@ -76,7 +83,9 @@ tide_system = click.option(
     "--tide-system", metavar="NAME", help="tide_free, zero_tide or mean_tide. Default: the model's."
 )
 max_degree = click.option("--max-degree", type=int, help="Use the model up to this degree only.")
-threads = click.option("--threads", type=click.IntRange(1), help="Default: one for each processor.")
+threads = click.option(
+    "--threads", type=click.IntRange(1), callback=_use_threads, expose_value=False, help="Default: one per processor."
+)
 layout = bundle(
     click.option("--region", type=parsed("W,E,S,N", "1.5,4.5,45,47", _region), help="Bounds of the result."),
     click.option(
@@ -91,18 +100,39 @@ anomaly_grid = bundle(
     click.option("--cell-means", is_flag=True, help="The input holds means over its cells, not point values."),
     click.option("--gaps", metavar="error|zero", help="What to do about missing values. Default: error."),
 )
+negative_heights = click.option(
+    "--negative-heights", metavar="land|sea", help="What heights below zero are. Default: land, with a warning."
+)
+density = click.option("--density", type=float, help="Of the topography, in kg/m³. Default: 2670.")
+cap = click.option("--cap", type=parsed("degrees", "1.5 or 90m", _angle), help="Radius of the cap; 180 for none.")
+sphere = bundle(
+    click.option("--radius", type=float, help="Of the sphere, in metres."),
+    click.option("--gravity", type=float, help="A fixed γ in m/s². Default: normal gravity."),
+)
+grid_or_table = bundle(
+    click.option("--at", type=INPUT, help="Table of points at which to compute, in place of the grid's nodes."),
+    output("The result: a grid such as .nc or, with --at, a table such as .csv."),
+    plot,
+    axis_order,
+)
+solver = bundle(
+    click.option("--method", metavar="series|equation", help="How to solve Molodensky's problem. Default: series."),
+    click.option("--order", type=int, help="Last term of the series. Default: 2."),
+    click.option("--low-pass", type=float, help="Shortest wavelength in the series' corrections, in metres."),
+    negative_heights,
+)
 kernel = bundle(
     click.option(
         "--kernel",
         metavar="NAME",
         help="stokes, wong-gore, meissl, heck-gruninger, molodensky, vanicek-kleusberg or featherstone.",
     ),
-    click.option("--cap", type=parsed("degrees", "1.5 or 90m", _angle), help="Radius of the cap; 180 for none."),
+    cap,
     click.option(
         "--degree",
         type=parsed("degree", "180 or 145-180", _one_or_two(int, "[-,:]")),
         help="Degree of the modification, or FIRST-LAST for a taper.",
     ),
     click.option("--quadrature", metavar="NAME", help="band-limited (default) or classic."),
-    click.option("--engine", metavar="NAME", help="auto (default), direct, fft or harmonic."),
+    click.option("--engine", metavar="NAME", help="auto (default), direct, fft, low-rank or harmonic."),
 )

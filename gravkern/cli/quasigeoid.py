@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 @options.axis_order
 @options.layout
 @options.kernel
+@options.solver
+@options.density
 @options.anomaly_grid
 @options.ellipsoid
 @options.max_degree
@@ -37,7 +39,6 @@ def quasigeoid(
     output: Path,
     plot: Path | None,
     axis_order: str | None,
-    threads: int | None,
     **settings: Any,
 ) -> None:
     """Compute a quasigeoid from free-air anomalies.
@@ -45,7 +46,7 @@ def quasigeoid(
     ANOMALY is a grid in mGal. The method is remove-compute-restore, by default with the Heck-Grüninger
     kernel and a cap and degree that follow from the model and the extent of the data.
     """
-    from gravkern.cli.jobs import check_outputs, read_input_grid, write_result
+    from gravkern.cli.jobs import check_outputs, draw, read_input_grid, write_result
     from gravkern.geoid.control import observed_heights
 
     protect_inputs([anomaly, model, elevation, control], [output, plot])
@@ -55,20 +56,17 @@ def quasigeoid(
     points = gk.read_points(control, axis_order=axis_order) if control else None
     if points is not None:
         observed_heights(points)
-    with gk.settings(threads=threads):
-        result = gk.quasigeoid(grid, gk.read_model(model), ground, **options.given(settings))
+    result = gk.quasigeoid(grid, gk.read_model(model), ground, **options.given(settings))
     misfit = None if points is None else gk.compare(result, points)
 
     _report(result, misfit)
     write_result(result, output, "height_anomaly")
-    if plot:
-        from gravkern.plot import result_sheet, save
-
-        save(result_sheet(result, misfit, f"Quasigeoid from {anomaly.name} and {result.attrs['model']}"), plot)
-        click.echo(f"Wrote {plot}")
+    draw(plot, "result_sheet", result, misfit, f"Quasigeoid from {anomaly.name} and {result.attrs['model']}")
 
 
 def _report(result: "xr.Dataset", misfit: "xr.Dataset | None") -> None:
+    from gravkern.cli.jobs import solver_summary
+
     used, heights = result.attrs, result["height_anomaly"]
     degree = "-".join(str(used[key]) for key in ("taper_from_degree", "degree") if key in used)
     zero = "none" if used["potential"] == "none" else f"{used['zero_degree_term']:.3f} m"
@@ -80,6 +78,8 @@ def _report(result: "xr.Dataset", misfit: "xr.Dataset | None") -> None:
         f"Result    {' × '.join(map(str, heights.shape))} nodes, {float(heights.min()):.3f} to "
         f"{float(heights.max()):.3f} m; the data's edge cuts the cap of {float(result['cap_cut'].mean()):.0%}"
     )
+    if "method" in used:
+        click.echo(f"Relief    {solver_summary(used)}")
     if misfit is not None:
         figures = misfit.attrs
         click.echo(

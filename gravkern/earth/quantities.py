@@ -11,6 +11,11 @@ _DESCRIPTIONS = {
     "eta": ("east deflection of the vertical", "arcsec"),
     "ellipsoidal_gravity_anomaly": ("gravity anomaly along the ellipsoid's normal", "mGal"),
     "ellipsoidal_gravity_disturbance": ("gravity disturbance along the ellipsoid's normal", "mGal"),
+    "geoid_height": ("geoid height", "m"),
+    "vertical_gradient": ("vertical gradient of the gravity anomaly", "mGal m-1"),
+    "g1": ("Molodensky's first correction G1", "mGal"),
+    "terrain_correction": ("terrain correction", "mGal"),
+    "indirect_effect": ("indirect effect of Helmert's second condensation on the geoid", "m"),
     "radial_gradient": ("second radial derivative of the disturbing potential", "1e-9 s-2"),
 }
 
@@ -18,7 +23,8 @@ _DESCRIPTIONS = {
 def describe(quantity: str) -> dict[str, object]:
     """The CF attributes of a quantity."""
     long_name, units = _DESCRIPTIONS[quantity]
-    return {"long_name": long_name, "units": units}
+    standard = {"standard_name": "geoid_height_above_reference_ellipsoid"} if quantity == "geoid_height" else {}
+    return {"long_name": long_name, "units": units, **standard}
 
 
 def provenance() -> dict[str, object]:

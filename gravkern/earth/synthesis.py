@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -15,9 +15,8 @@ from gravkern.earth.quantities import describe, provenance
 from gravkern.earth.tides import PERMANENT_C20
 from gravkern.engines.harmonics import synthesize_grid, synthesize_points
 from gravkern.errors import InputError, require_choice, require_positive, require_whole
-from gravkern.grids.names import plain_name
-from gravkern.grids.targets import Places, Targets, as_labelled, as_targets
-from gravkern.grids.units import ARCSECOND, LENGTH, MILLIGAL
+from gravkern.grids.targets import Places, Targets, as_targets, target_heights
+from gravkern.grids.units import ARCSECOND, MILLIGAL
 
 
 class Field:
@@ -237,41 +236,3 @@ def model_attributes(model: GravityModel) -> dict[str, object]:
         "max_degree": model.max_degree,
         "tide_system": model.tide_system,
     }
-
-
-def target_heights(height: ArrayLike | xr.DataArray | None, at: Places, targets: Targets) -> Array:
-    """Heights in metres that broadcast against the targets' shape."""
-    if height is None:
-        table = as_labelled(at, "at")
-        names: Sequence = list(table.variables if isinstance(table, xr.Dataset) else table.coords)
-        height = next((table[name] for name in names if plain_name(name) == "height"), 0.0)
-    template = targets.label(np.broadcast_to(0.0, targets.shape), "height", {})
-    if isinstance(height, xr.DataArray):
-        values = _aligned(height, template) * LENGTH.factor(height.attrs.get("units"), "height")
-    else:
-        values = np.asarray(height, dtype=float)
-        if values.ndim and values.shape != template.shape:
-            raise InputError(f"height has the shape {values.shape}; give a number or the shape {template.shape}")
-    if not np.isfinite(values).all():
-        raise InputError(f"height is missing (NaN) at {np.sum(~np.isfinite(values))} places; fill them in")
-    if values.ndim == 0:
-        return values
-    return template.copy(data=values).transpose(*targets.dims).values.reshape(targets.shape)
-
-
-def _aligned(height: xr.DataArray, template: xr.DataArray) -> Array:
-    """The heights in the template's layout, matched by their coordinates."""
-    if height.ndim == 1 == template.ndim and height.dims != template.dims:
-        height = xr.DataArray(height.values, dims=template.dims)
-    try:
-        if not set(height.dims) <= set(template.dims):
-            raise ValueError(height.dims)
-        if any(
-            name in height.indexes and not height.indexes[name].equals(index)
-            for name, index in template.indexes.items()
-        ):
-            shared = {name: template[name] for name in template.indexes if name in height.indexes}
-            height = height.sel(shared, method="nearest", tolerance=1e-5).drop_vars(shared)
-        return height.variable.set_dims(dict(template.sizes)).transpose(*template.dims).values.astype(float)
-    except (KeyError, ValueError) as error:
-        raise InputError("height does not match the places in `at`; give it the same coordinates") from error

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gravkern.errors import InputError
-from gravkern.formats.files import PathLike
+from gravkern.errors import InputError, optional
+from gravkern.formats.files import PathLike, check_writable, read_start, replacing, suffix_of
 from gravkern.formats.numbers import parse_angle
 from gravkern.formats.text import Table, read_table
+from gravkern.formats.workbook import read_workbook, write_workbook
 from gravkern.grids.names import PROJECTED, match_axis, plain_name
 from gravkern.grids.units import ACCELERATION, LENGTH
 
@@ -25,6 +26,7 @@ _ALIASES = {
     "eta": "eta η",
 }
 _CANONICAL = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _TEXT = {"name", "from", "to"}
 
 
@@ -35,7 +37,7 @@ def read_points(
     columns: str | Sequence[str] | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table of points from a text file, which may be compressed (.gz, .xz, .bz2).
+    """Read a table of points from a text file, which may be compressed (.gz, .xz, .bz2), or from .xlsx.
 
     The delimiter, decimal mark, encoding, titles and comments are recognised. Angles may be decimal or
     in degrees, minutes and seconds. The usual names of columns become `name`, `lat`, `lon`, `height`,
@@ -53,7 +55,46 @@ def read_points(
     encoding
         Only needed for a code page other than Windows-1251 or -1252.
     """
-    return points_from(read_table(path, encoding), axis_order, columns)
+    return points_from(load_table(path, encoding), axis_order, columns)
+
+
+def write_points(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a table with a header: comma-separated (.csv), tab-separated (.tsv, .txt, .dat) or Excel (.xlsx).
+
+    Names stay text. In text files, one that a spreadsheet would run as a formula gets an apostrophe in
+    front, which `read_points` takes off again. An existing file is replaced only by a complete one.
+    """
+    check_table_output(path)
+    with replacing(path) as scratch:
+        if suffix_of(path) == ".xlsx":
+            write_workbook(table, scratch)
+            return
+        guarded = table.map(lambda cell: f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell)
+        separator = "," if suffix_of(path) == ".csv" else "\t"
+        # Excel needs the mark to recognise UTF-8; other programs prefer a file without.
+        text = guarded.to_csv(sep=separator, index=False, float_format="%.13g", lineterminator="\n")
+        scratch.write_text(text, "utf-8" if text.isascii() else "utf-8-sig")
+
+
+def check_table_output(path: PathLike) -> None:
+    """Refuse a path that `write_points` could not write."""
+    if suffix_of(path) not in (".csv", ".tsv", ".txt", ".dat", ".xlsx"):
+        raise InputError(f"cannot tell a table format from the name {path}; end it in .csv, .tsv, .txt or .xlsx")
+    if suffix_of(path) == ".xlsx":
+        optional("openpyxl", "excel")
+    check_writable(path)
+
+
+def load_table(path: PathLike, encoding: str | None = None) -> Table:
+    """The cells of a text file, or of the first sheet of a workbook."""
+    return read_workbook(path) if read_start(path, 4) == b"PK\x03\x04" else read_table(path, encoding)
+
+
+def as_text(table: Table, column: int) -> np.ndarray:
+    """A column of names."""
+    return np.array(
+        [cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell for cell in table.columns[column]], object
+    )
 
 
 def points_from(table: Table, axis_order: str | None, columns: str | Sequence[str] | None = None) -> pd.DataFrame:
@@ -76,7 +117,7 @@ def points_from(table: Table, axis_order: str | None, columns: str | Sequence[st
         if name in ("lat", "lon"):
             frame[name] = _coordinates(table, index, name)
         elif name in _TEXT or not (name in _ALIASES or name.startswith("value") or table.is_numeric(index)):
-            frame[name] = np.array(table.columns[index], dtype=object)
+            frame[name] = as_text(table, index)
         else:
             frame[name] = table.numbers(index) * (_unit_factor(header[index], name, table.path) if header else 1)
     return pd.DataFrame(frame)

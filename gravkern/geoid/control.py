@@ -33,7 +33,7 @@ def compare(surface: xr.DataArray | xr.Dataset, control: pd.DataFrame) -> xr.Dat
     grid = as_grid(surface["height_anomaly"] if isinstance(surface, xr.Dataset) else surface, "surface", LENGTH)
     points, observed = as_targets(control, "control"), observed_heights(control)
     inside = covered(grid.mesh.margin(points.lat, points.lon), str(grid.mesh))
-    computed = np.where(inside, interpolate(grid.values, grid.mesh, points.lat, points.lon, cubic=True), np.nan)
+    computed = np.where(inside, interpolate(grid.values, grid.mesh, points.lat, points.lon, order=3), np.nan)
     misfit = observed - computed
     lat, lon = np.radians(points.lat), np.radians(points.lon)
     design = np.column_stack([np.ones_like(lat), np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

@@ -7,20 +7,21 @@ import numpy as np
 import xarray as xr
 
 from gravkern.arrays import Array
+from gravkern.earth.constants import CRUST_DENSITY
 from gravkern.earth.ellipsoid import Ellipsoid, as_ellipsoid
 from gravkern.earth.model import GravityModel, as_model
 from gravkern.earth.synthesis import model_attributes
 from gravkern.engines.sources import BOTH
 from gravkern.errors import InputError, warn
 from gravkern.geoid.defaults import choose_kernel
+from gravkern.geoid.ground import Ground
 from gravkern.geoid.layout import Region, Spacing, output_targets
 from gravkern.geoid.reference import Reference
-from gravkern.grids.elevation import as_elevation, on_mesh
 from gravkern.grids.grid import Grid, as_grid, fill_gaps
-from gravkern.grids.resample import interpolate
 from gravkern.grids.targets import mesh_targets
 from gravkern.grids.units import ACCELERATION
 from gravkern.integrals.convolution import Convolution
+from gravkern.integrals.molodensky import Solver
 from gravkern.integrals.problem import cut_caps, height_and_deflections, input_attributes, labelled
 from gravkern.integrals.quadrature import point_values
 from gravkern.kernels.base import Kernel
@@ -41,6 +42,11 @@ def quasigeoid(
     max_degree: int | None = None,
     tide_system: str | None = None,
     potential: float | None = None,
+    method: str = "series",
+    order: int = 2,
+    low_pass: float | None = None,
+    density: float = CRUST_DENSITY,
+    negative_heights: str | None = None,
     gaps: str = "error",
     quadrature: str = "band-limited",
     engine: str = "auto",
@@ -58,7 +64,8 @@ def quasigeoid(
         The global model.
     elevation
         Heights of the ground in metres, on the same nodes or on finer ones. The model is then evaluated on
-        the ground; without them, on the ellipsoid.
+        the ground, Molodensky's problem is solved, and the geoid is returned too. Relief finer than the
+        anomalies is added as a residual terrain model. Without heights, everything is on the ellipsoid.
     kernel, cap, degree
         As for `StokesKernel`. The default cap is 2°, or a quarter of the data's extent if that is less;
         ``cap=180`` means none. The default degree is 180, or 180°/cap if that is more, tapered over its
@@ -76,6 +83,10 @@ def quasigeoid(
     potential
         W0 of the height datum in m²/s². It adds the zero-degree term (δGM/r − (W0 − U0))/γ. By default there
         is no such term, and the result has a mean of zero over the globe.
+    method, order, low_pass, negative_heights
+        As for `molodensky`. They need `elevation`.
+    density
+        Of the topography, in kg/m³, for the residual terrain and the geoid.
     gaps
         "error" refuses NaN in the anomalies; with "zero" the model stands in for them.
     quadrature, engine
@@ -83,7 +94,8 @@ def quasigeoid(
 
     Returns
     -------
-    `height_anomaly` in metres, and `xi` and `eta` in arcseconds against normal gravity at the point. The
+    `height_anomaly` in metres, and `xi` and `eta` in arcseconds against normal gravity at the point. With
+    elevations, `geoid_height` = ζ + Δg_B H/γ for Helmert heights, Δg_B being the simple Bouguer anomaly. The
     coordinate `cap_cut` marks the nodes whose cap reaches past the data.
     """
     grid = as_grid(anomaly, "anomaly", ACCELERATION)
@@ -95,34 +107,33 @@ def quasigeoid(
     # Harmonic analysis needs even rows, so a global grid keeps its geodetic latitudes on the sphere.
     convolution = Convolution(mesh, engine, quadrature, None if mesh.is_global else ellipsoid)
 
-    ground = target_ground = None
-    if elevation is not None:
-        ground = on_mesh(as_elevation(elevation), mesh)
-        target_ground = interpolate(ground, mesh, targets.latitudes, targets.lon)
+    solver = Solver(method, order, low_pass)
+    ground = None if elevation is None else Ground(elevation, mesh, targets, density, negative_heights)
+    if ground is None and solver != Solver() and solver != Solver(order=0):
+        raise InputError("method, order and low_pass solve Molodensky's problem, which needs an elevation grid")
 
-    residual = _remove(grid, reference, ground, gaps)
+    residual, modelled = _remove(grid, reference, ground.at_nodes if ground else None, gaps)
     # On the conformal sphere the scale is the local radius r, so dS/l = r′^(3/2) r^(−1/2) dσ/ψ.
-    source_radius, radius = (
-        ellipsoid.geocentric(mesh.lat.nodes[:, None])[1],
-        ellipsoid.geocentric(targets.latitudes)[1],
-    )
+    source_radius, radius = (ellipsoid.geocentric(lat)[1] for lat in (mesh.lat.nodes[:, None], targets.latitudes))
     weighted = residual * (source_radius / ellipsoid.mean_radius) ** 1.5
-    convolved, engine = convolution.apply(weighted[None], kernel, targets, BOTH)
-    gravity = ellipsoid.normal_gravity(targets.latitudes, 0.0 if target_ground is None else target_ground)
-    results = height_and_deflections(convolved[0] * (ellipsoid.mean_radius / radius) ** 1.5, BOTH, radius, gravity)
-    for name, values in reference.restored(targets, target_ground).items():
+    if ground:
+        terms, record = solver.solve(convolution, kernel, weighted, ground.at_nodes, targets, source_radius)
+        record |= ground.attributes
+    else:
+        terms, engine = convolution.apply(weighted[None], kernel, targets, BOTH)
+        record = {"engine": engine, "model_surface": "ellipsoid"}
+    gravity = ellipsoid.normal_gravity(targets.latitudes, ground.at_targets if ground else 0.0)
+    results = height_and_deflections(terms.sum(axis=0) * (ellipsoid.mean_radius / radius) ** 1.5, BOTH, radius, gravity)
+    for name, values in reference.restored(targets, ground.at_targets if ground else None).items():
         results[name] += values
+    if ground:
+        ground.add_fine_relief(results, residual, gravity)
+        results["geoid_height"] = results["height_anomaly"] + ground.separation(residual + modelled, gravity)
 
-    attributes = {
-        **kernel.attributes,
-        **ellipsoid.attributes,
-        **input_attributes(grid, gaps),
-        **model_attributes(model),
-    }
+    attributes = {**kernel.attributes, **ellipsoid.attributes, **input_attributes(grid, gaps), **record}
     attributes |= {
+        **model_attributes(model),
         "quadrature": quadrature,
-        "engine": engine,
-        "model_surface": "ellipsoid" if ground is None else "ground",
         "zero_degree_term": reference.zero_degree_term(float(targets.lat.mean())),
         "potential": "none" if potential is None else potential,
         "residual_mean": float(residual.mean()),
@@ -131,8 +142,8 @@ def quasigeoid(
     return labelled(results, targets, attributes, cut_caps(mesh, kernel, targets))
 
 
-def _remove(grid: Grid, reference: Reference, ground: Array | None, gaps: str) -> Array:
-    """Residual anomalies at the nodes, in mGal."""
+def _remove(grid: Grid, reference: Reference, ground: Array | None, gaps: str) -> tuple[Array, Array]:
+    """Residual and model anomalies at the nodes, in mGal."""
     mesh, known = grid.mesh, np.isfinite(grid.values)
     values = fill_gaps(grid.values, mesh, gaps, "anomaly")
     if np.abs(values).max() > 2000:
@@ -154,4 +165,4 @@ def _remove(grid: Grid, reference: Reference, ground: Array | None, gaps: str) -
             f"removing {reference.model.name} raised the anomalies from {before:.3g} to {after:.3g} mGal RMS; "
             "check the axis order and the units, and that they are free-air anomalies"
         )
-    return residual
+    return residual, modelled

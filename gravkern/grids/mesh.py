@@ -78,11 +78,9 @@ class Mesh:
         return margin
 
     def farthest(self, latitude: Array, longitude: Array) -> float:
-        """An upper bound, in radians, on the distance from any of the points to any node."""
+        """An upper bound, in radians, on the distance from any of the points to any node, at any latitude."""
         south, north = min(self.lat.start, latitude.min()), max(self.lat.end, latitude.max())
         unwrapped = self.unwrap(longitude)
         width = min(max(unwrapped.max() - self.lon.start, self.lon.end - unwrapped.min()), 180)
-        widest = math.cos(math.radians(min(max(0.0, south), north)))
-        haversine = math.sin(math.radians(north - south) / 2) ** 2
-        haversine += (widest * math.sin(math.radians(width) / 2)) ** 2
+        haversine = math.sin(math.radians(north - south) / 2) ** 2 + math.sin(math.radians(width) / 2) ** 2
         return 2 * math.asin(math.sqrt(min(haversine, 1)))

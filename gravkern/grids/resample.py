@@ -7,25 +7,70 @@ from gravkern.arrays import Array
 from gravkern.grids.axes import Axis
 from gravkern.grids.mesh import Mesh
 
-# Enough rows and columns for a cubic spline to forget the edge, to 1e-9.
-_HALO = 16
+# Enough rows and columns for a quintic spline to forget the edge, to 1e-9.
+_HALO = 24
+# A sinc under this Gaussian interpolates waves of four cells to 1e-6.
+_TAPS, _TAP_WIDTH = 17, 3.2
 
 
-def interpolate(values: Array, mesh: Mesh, latitude: Array, longitude: Array, *, cubic: bool = False) -> Array:
-    """Bilinear or spline values at points. In the outer half cells, and outside, the edge value holds."""
+def interpolate(values: Array, mesh: Mesh, latitude: Array, longitude: Array, *, order: int = 1) -> Array:
+    """Values at points, by a spline of an odd order. In the outer half cells, and outside, the edge value holds."""
     row = (latitude - mesh.lat.start) / mesh.lat.step
     column = (mesh.unwrap(longitude) - mesh.lon.start) / mesh.lon.step
     if not mesh.periodic:
         column = np.clip(column, 0, mesh.lon.size - 1)
-    row = np.clip(row, 0, mesh.lat.size - 1)
-    # Point reflection keeps the slope at an edge, where a mirror would flatten it.
-    padded = np.pad(values, ((_HALO, _HALO), (0, 0)), mode="reflect", reflect_type="odd")
-    if mesh.periodic:
-        padded = np.pad(padded, ((0, 0), (_HALO, _HALO)), mode="wrap")
-    else:
-        padded = np.pad(padded, ((0, 0), (_HALO, _HALO)), mode="reflect", reflect_type="odd")
+    row = np.clip(row, -(mesh.pole_inset(-1) or 0), mesh.lat.size - 1 + (mesh.pole_inset(1) or 0))
+    padded = _padded(_padded(values, mesh, 0, _HALO), mesh, 1, _HALO)
     places = np.array(np.broadcast_arrays(row, column)) + _HALO
-    return ndimage.map_coordinates(padded, places, order=3 if cubic else 1, mode="nearest")
+    return ndimage.map_coordinates(padded, places, order=order, mode="nearest")
+
+
+def half_step(values: Array, mesh: Mesh, axis: int) -> Array:
+    """The band-limited interpolant half a step north (axis 0) or east (axis 1) of the nodes."""
+    offset = np.arange(-_TAPS, _TAPS + 1) - 0.5
+    taps = np.sinc(offset) * np.exp(-((offset / _TAP_WIDTH) ** 2) / 2)
+    return _correlate(values, mesh, axis, taps / taps.sum())
+
+
+def surface_gradient(values: Array, mesh: Mesh) -> Array:
+    """That interpolant's slopes [north or east, row, column] at the nodes, per radian on the unit sphere."""
+    offset = np.arange(-_TAPS, _TAPS + 1)
+    taps = -((-1.0) ** offset) * np.exp(-((offset / _TAP_WIDTH) ** 2) / 2) / np.where(offset, offset, np.inf)
+    taps /= taps @ offset
+    north = _correlate(values, mesh, 0, taps) / np.radians(mesh.lat.step)
+    cosine = np.cos(np.radians(mesh.lat.nodes))[:, None]
+    east = _correlate(values, mesh, 1, taps) / (np.radians(mesh.lon.step) * cosine)
+    return np.array([north, mend_poles(north, east, mesh)])
+
+
+def mend_poles(north: Array, east: Array, mesh: Mesh) -> Array:
+    """The east slopes, with those on a pole taken from the change of the north slope between meridians."""
+    pole = np.abs(mesh.lat.nodes[:, None]) > 90 - 1e-9
+    if not pole.any():
+        return east
+    turned = np.gradient(north, np.radians(mesh.lon.step), axis=-1, edge_order=2 if mesh.lon.size > 2 else 1)
+    return np.where(pole, -np.sign(mesh.lat.nodes)[:, None] * turned, east)
+
+
+def _correlate(values: Array, mesh: Mesh, axis: int, taps: Array) -> Array:
+    padded = np.moveaxis(_padded(values, mesh, axis, _TAPS), axis, 0)
+    return np.ascontiguousarray(np.moveaxis(ndimage.correlate1d(padded, taps, axis=0)[_TAPS:-_TAPS], 0, axis))
+
+
+def _padded(values: Array, mesh: Mesh, axis: int, width: int) -> Array:
+    """Values continued along one axis: round the globe, over a pole, or by point reflection.
+
+    Point reflection keeps the slope at an edge, where a mirror would flatten it.
+    """
+    widths = ((width, width), (0, 0)) if axis == 0 else ((0, 0), (width, width))
+    if axis == 1 and mesh.periodic:
+        return np.pad(values, widths, mode="wrap")
+    padded = np.pad(values, widths, mode="reflect", reflect_type="odd")
+    for sign in (-1, 1) if axis == 0 and mesh.lon.size % 2 == 0 else ():
+        if (inset := mesh.pole_inset(sign)) is not None:
+            beyond = np.roll(values[::-sign][int(inset == 0) :][:width], mesh.lon.size // 2, axis=1)
+            padded[::-sign][width - len(beyond) : width] = beyond[::-1]
+    return padded
 
 
 def cell_averages(values: Array, source: Mesh, target: Mesh) -> Array:

@@ -1,19 +1,21 @@
 """Where results are wanted, and how to hand them back in the caller's own layout."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from gravkern.arrays import Array
 from gravkern.errors import InputError
 from gravkern.grids.axes import tidy
 from gravkern.grids.grid import coordinates
 from gravkern.grids.mesh import Mesh
-from gravkern.grids.names import find_axes
+from gravkern.grids.names import find_axes, plain_name
+from gravkern.grids.units import LENGTH
 
 Places = xr.DataArray | xr.Dataset | pd.DataFrame | Mapping[str, Any]
 
@@ -100,3 +102,45 @@ def grid_targets(latitude: Array, longitude: Array) -> Targets:
 def mesh_targets(mesh: Mesh) -> Targets:
     """The nodes of a mesh."""
     return grid_targets(mesh.lat.nodes, mesh.lon.nodes)
+
+
+def target_heights(
+    height: ArrayLike | xr.DataArray | None, at: Places, targets: Targets, default: Array | float = 0.0
+) -> Array:
+    """Heights in metres that broadcast against the targets' shape: those given, the table's, or the default."""
+    if height is None:
+        table = as_labelled(at, "at")
+        names: Sequence = list(table.variables if isinstance(table, xr.Dataset) else table.coords)
+        height = next((table[name] for name in names if plain_name(name) == "height"), None)
+        if height is None:
+            return np.asarray(default)
+    template = targets.label(np.broadcast_to(0.0, targets.shape), "height", {})
+    if isinstance(height, xr.DataArray):
+        values = _aligned(height, template) * LENGTH.factor(height.attrs.get("units"), "height")
+    else:
+        values = np.asarray(height, dtype=float)
+        if values.ndim and values.shape != template.shape:
+            raise InputError(f"height has the shape {values.shape}; give a number or the shape {template.shape}")
+    if not np.isfinite(values).all():
+        raise InputError(f"height is missing (NaN) at {np.sum(~np.isfinite(values))} places; fill them in")
+    if values.ndim == 0:
+        return values
+    return template.copy(data=values).transpose(*targets.dims).values.reshape(targets.shape)
+
+
+def _aligned(height: xr.DataArray, template: xr.DataArray) -> Array:
+    """The heights in the template's layout, matched by their coordinates."""
+    if height.ndim == 1 == template.ndim and height.dims != template.dims:
+        height = xr.DataArray(height.values, dims=template.dims)
+    try:
+        if not set(height.dims) <= set(template.dims):
+            raise ValueError(height.dims)
+        if any(
+            name in height.indexes and not height.indexes[name].equals(index)
+            for name, index in template.indexes.items()
+        ):
+            shared = {name: template[name] for name in template.indexes if name in height.indexes}
+            height = height.sel(shared, method="nearest", tolerance=1e-5).drop_vars(shared)
+        return height.variable.set_dims(dict(template.sizes)).transpose(*template.dims).values.astype(float)
+    except (KeyError, ValueError) as error:
+        raise InputError("height does not match the places in `at`; give it the same coordinates") from error

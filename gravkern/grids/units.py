@@ -2,6 +2,9 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from gravkern.errors import InputError
 
@@ -57,3 +60,12 @@ LENGTH = Dimension(
         **dict.fromkeys(("ussurveyfoot", "ussurveyfeet", "us-ft", "ftus"), 1200 / 3937),
     },
 )
+
+
+def in_units(values: Any, dimension: Dimension, what: str) -> Any:
+    """Numbers in gravkern's unit. A DataArray or Series keeps its labels, but not its attributes."""
+    if not hasattr(values, "attrs"):
+        return np.asarray(values, dtype=float)
+    converted = values * dimension.factor(values.attrs.get("units"), what)
+    converted.attrs = {}
+    return converted

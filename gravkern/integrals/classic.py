@@ -5,6 +5,7 @@ import numpy as np
 from gravkern.arrays import Array
 from gravkern.engines.sources import Components
 from gravkern.grids.mesh import Mesh
+from gravkern.grids.resample import mend_poles
 
 
 def inner_zone(fields: Array, mesh: Mesh, wanted: Components) -> Array:
@@ -23,10 +24,6 @@ def inner_zone(fields: Array, mesh: Mesh, wanted: Components) -> Array:
             east = (np.roll(fields, -1, axis=2) - np.roll(fields, 1, axis=2)) / 2
         else:
             east = np.gradient(fields, axis=2)
-        east = east / (np.radians(mesh.lon.step) * cosine)
-        if pole.any():
-            # There, east on one meridian is the change of north from one meridian to the next.
-            turned = np.gradient(north, np.radians(mesh.lon.step), axis=2)
-            east = np.where(pole, -np.sign(mesh.lat.nodes)[:, None] * turned, east)
+        east = mend_poles(north, east / (np.radians(mesh.lon.step) * cosine), mesh)
         parts += [radius / 2 * north, radius / 2 * east]
     return np.stack(parts, axis=1)

@@ -1,7 +1,8 @@
 """The convolution (1/4π) ∫ K f dσ of fields on a mesh, by whichever engine suits."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.engines import harmonics
-from gravkern.engines.direct import pairs_per_point, sum_directly
-from gravkern.engines.parallels import column_groups, sum_along_parallels
+from gravkern.engines.choice import cheapest_engine
+from gravkern.engines.direct import sum_directly
+from gravkern.engines.low_rank import sum_low_rank
+from gravkern.engines.parallels import sum_along_parallels
 from gravkern.engines.sources import VALUE, Components, Sources
 from gravkern.engines.table import Table
 from gravkern.errors import InputError, require_choice
@@ -21,9 +24,9 @@ from gravkern.grids.targets import Targets, mesh_targets
 from gravkern.integrals.classic import inner_zone
 from gravkern.integrals.quadrature import exact_sources, point_values, weighted_sources
 from gravkern.kernels.base import Kernel
-from gravkern.kernels.tables import band_limited_table, closed_form_table, truncated_table
+from gravkern.kernels.tables import SPREAD, band_limited_table, closed_form_table, global_spectrum, truncated_table
 
-ENGINES = ("auto", "direct", "fft", "harmonic")
+ENGINES = ("auto", "direct", "fft", "low-rank", "harmonic")
 QUADRATURES = ("band-limited", "classic")
 
 
@@ -52,7 +55,7 @@ class Convolution:
         require_choice("quadrature", self.quadrature, QUADRATURES)
         if self.engine == "harmonic" and not self.mesh.is_global:
             raise InputError(f"engine 'harmonic' needs a global grid, and this has {self.mesh}; use 'fft'")
-        if self.engine == "harmonic" and self.quadrature == "classic":
+        if self.engine in ("harmonic", "low-rank") and self.quadrature == "classic":
             raise InputError("the classic quadrature is a sum over nodes; use engine 'fft' or 'direct' with it")
 
     def node_values(self, grid: Grid, gaps: str, what: str = "anomaly") -> Array:
@@ -75,12 +78,34 @@ class Convolution:
             stretch = 1 / (1 - self.ellipsoid.eccentricity_squared) if self.ellipsoid else 1.0
             farthest = mesh.farthest(targets.lat, targets.lon) * stretch
             table = band_limited_table(kernel, mesh.resolution * stretch, farthest)
-        return self._sum(exact_sources(fields, mesh), table, targets, wanted)
+        sources = exact_sources(fields, mesh)
+        return self._sum(sources, table, targets, wanted, lambda: _tolerance(fields, kernel, mesh, table, wanted))
+
+    def at_nodes(self, fields: Array, kernel: Kernel) -> Array:
+        """The convolved fields on the mesh itself."""
+        return self.apply(fields, kernel, mesh_targets(self.mesh)).values[:, 0]
+
+    def spherical(self, latitude: Array) -> Array:
+        """The latitude that the sphere carries for one of the mesh, both in radians."""
+        if self.ellipsoid is None:
+            return latitude
+        return np.arctan2((1 - self.ellipsoid.eccentricity_squared) * np.sin(latitude), np.cos(latitude))
+
+    def area_ratio(self, latitude: Array) -> Array:
+        """The factor by which `spherical` changes the area of a cell."""
+        squeeze = 1 - self.ellipsoid.eccentricity_squared if self.ellipsoid else 1.0
+        return squeeze / (1 - (1 - squeeze**2) * np.sin(latitude) ** 2) ** 1.5
+
+    def rows(self, shift: float = 0.0) -> tuple[Array, Array]:
+        """Spherical latitude and cell area of the mesh's rows, moved north by a fraction of a step."""
+        moved = replace(self.mesh, lat=replace(self.mesh.lat, start=self.mesh.lat.start + shift * self.mesh.lat.step))
+        latitude = np.radians(np.clip(moved.lat.nodes, -90, 90))
+        return self.spherical(latitude), moved.cell_areas * self.area_ratio(latitude)
 
     def _harmonic(self, field: Array, kernel: Kernel, targets: Targets, wanted: Components) -> Array:
         coefficients = harmonics.analyze(field, math.radians(self.mesh.lon.start), self.mesh.on_poles)
         synthesize = harmonics.synthesize_grid if targets.gridded else harmonics.synthesize_points
-        spectrum = kernel.spectrum(len(coefficients) - 1)
+        spectrum = global_spectrum(kernel, len(coefficients) - 1)
         angles = np.radians(targets.lat), np.radians(targets.lon)
         return synthesize(coefficients, spectrum, *angles, gradient=wanted.gradient)[0 if wanted.value else 1 :]
 
@@ -97,7 +122,7 @@ class Convolution:
         narrowest = mesh.lon.step * math.cos(math.radians(max(-mesh.lat.start, mesh.lat.end)))
         step = math.radians(min(mesh.lat.step, narrowest)) / 4
         table = closed_form_table(kernel, step, 1.01 * mesh.farthest(nodes.lat, nodes.lon))
-        values, engine = self._sum(weighted_sources(fields, mesh, mesh.cell_areas), table, nodes, wanted)
+        values, engine = self._sum(weighted_sources(fields, mesh, mesh.cell_areas), table, nodes, wanted, None)
 
         def sample(stack: Array) -> Array:
             return np.array(
@@ -107,33 +132,50 @@ class Convolution:
         inner = inner_zone(fields, mesh, wanted)
         return Convolved(values + sample(inner) * ~outside if on_nodes else sample(values + inner), engine)
 
-    def _sum(self, sources: Sources, table: Table, targets: Targets, wanted: Components) -> Convolved:
-        latitude, longitude = np.radians(targets.lat), np.radians(targets.lon)
-        if self.ellipsoid is not None:
-            squeeze = 1 - self.ellipsoid.eccentricity_squared
-            sine, cosine = np.sin(sources.latitude), np.cos(sources.latitude)
-            area_ratio = squeeze / (cosine**2 + (squeeze * sine) ** 2) ** 1.5
-            sources = sources._replace(
-                weighted=sources.weighted * area_ratio[:, None], latitude=np.arctan2(squeeze * sine, cosine)
-            )
-            latitude = np.arctan2(squeeze * np.sin(latitude), np.cos(latitude))
+    def _sum(
+        self,
+        sources: Sources,
+        table: Table,
+        targets: Targets,
+        wanted: Components,
+        tolerance: Callable[[], Array] | None,
+    ) -> Convolved:
+        """Sum by an engine. Without a way to get a tolerance, only the exact ones will do."""
+        south, step = sources.latitude[0], (sources.latitude[-1] - sources.latitude[0]) / (sources.latitude.size - 1)
 
-        engine = self.engine if self.engine != "auto" else _cheapest(sources, table, targets)
+        spherical = self.spherical
+        if self.ellipsoid:
+            area_ratio = self.area_ratio(sources.latitude)
+            sources = sources._replace(
+                weighted=sources.weighted * area_ratio[:, None], latitude=spherical(sources.latitude)
+            )
+        latitude, longitude = spherical(np.radians(targets.lat)), np.radians(targets.lon)
+        rows = (np.radians(targets.lat) - south) / step
+        aligned = targets.gridded and np.abs((rows - rows[0] + 0.5) % 1 - 0.5).max() < 1e-7
+
+        engine = self.engine
+        if engine == "auto":
+            inexact = aligned and tolerance is not None
+            engine = cheapest_engine(sources, table, latitude, longitude, inexact) if targets.gridded else "direct"
+        if engine != "direct" and not targets.gridded:
+            raise InputError(f"engine {engine!r} gives grids; use engine 'direct', or the default, at points")
         if engine == "fft":
-            if not targets.gridded:
-                raise InputError("engine 'fft' gives grids; use engine 'direct', or the default, at points")
-            return Convolved(sum_along_parallels(sources, table, latitude, longitude, wanted), engine)
-        if targets.gridded:
-            latitude, longitude = np.repeat(latitude, longitude.size), np.tile(longitude, latitude.size)
-        values = sum_directly(sources, table, latitude, longitude, wanted)
+            values = sum_along_parallels(sources, table, latitude, longitude, wanted)
+        elif engine == "low-rank":
+            if not (aligned and tolerance):
+                raise InputError("engine 'low-rank' needs result rows a whole number of steps apart; use 'fft'")
+            arguments = (lambda row: spherical(south + step * row)), rows, longitude, wanted, tolerance()
+            values = sum_low_rank(sources, table, *arguments)
+        else:
+            if targets.gridded:
+                latitude, longitude = np.repeat(latitude, longitude.size), np.tile(longitude, latitude.size)
+            values = sum_directly(sources, table, latitude, longitude, wanted)
         return Convolved(values.reshape(*values.shape[:2], *targets.shape), engine)
 
 
-def _cheapest(sources: Sources, table: Table, targets: Targets) -> str:
-    if not targets.gridded:
-        return "direct"
-    passes = sum(1 for _ in column_groups(sources, np.radians(targets.lon)))
-    rows = np.count_nonzero(np.abs(sources.latitude - np.median(sources.latitude)) <= table.reach)
-    # A pair of rows costs the FFT about as much as two pairs of nodes per column cost the direct sum.
-    by_fft = 2 * passes * rows * sources.weighted.shape[2]
-    return "fft" if by_fft < targets.lon.size * pairs_per_point(sources, table.reach) else "direct"
+def _tolerance(fields: Array, kernel: Kernel, mesh: Mesh, table: Table, wanted: Components) -> Array:
+    """The RMS error allowed to the low-rank engine, [field, component]."""
+    has_rim = kernel.cap is not None and table.reach > kernel.radius - SPREAD * mesh.resolution
+    value, gradient = kernel.tolerance(mesh.resolution, has_rim)
+    strength = np.sqrt(np.einsum("ijk,ijk->i", fields, fields) / fields[0].size)
+    return np.outer(strength, [value] * wanted.value + [gradient] * 2 * wanted.gradient)

@@ -56,7 +56,8 @@ def stokes(
         "band-limited" is exact for content up to about 0.7 of the grid's top degree, and for all of it on
         a global grid. "classic" is the textbook sum over nodes with a disc for the inner zone.
     engine
-        "auto", "direct", "fft" (along parallels) or "harmonic" (global grids). They agree to rounding.
+        "auto", "direct", "fft" (along parallels), "harmonic" (global grids) or "low-rank" (large regions).
+        The last is within 0.0001 mm and 0.00001″ RMS per mGal of anomaly; the others agree to rounding.
 
     Returns
     -------

@@ -20,6 +20,13 @@ class Kernel(ABC):
     #: Radius in degrees beyond which the kernel is zero, or None.
     cap: float | None = None
 
+    #: A step in radians to band-limit the kernel to, if that is coarser than the grid's.
+    smoothing = 0.0
+    #: False if `evaluate` is itself a Legendre sum, or diverges, so that tables must come from the spectrum.
+    has_closed_form = True
+    #: True if the kernel has neither pole nor jump, and so needs no band limit.
+    is_smooth = False
+
     @abstractmethod
     def whole_spectrum(self, max_degree: int) -> Array:
         """k_0 … k_max_degree of the kernel over the whole sphere, as if it had no cap."""
@@ -54,6 +61,18 @@ class Kernel(ABC):
         if self.cap is None:
             return self.whole_spectrum(max_degree)
         return self.zone_spectrum(0.0, self.radius, max_degree)
+
+    def tolerance(self, step: float, has_rim: bool) -> tuple[float, float]:
+        """The errors in value and gradient, per unit of input, that an inexact engine may make.
+
+        They are a share of what the kernel does to a short wave: for Stokes's kernel, 0.0001 mm and
+        0.00001″ for each mGal. Without a rim in reach, far less comes cheaply.
+        """
+        middle = max(round(math.pi / max(step, self.smoothing) / 2), 2)
+        spectrum = np.abs(self.whole_spectrum(max(middle, 3000)))
+        gain = max(min(spectrum[middle // 2 : middle + 1].max(), spectrum[-1]), 1e-6 * spectrum.max())
+        share = 5e-5 if has_rim else 1e-7
+        return share * gain, share * gain * spectrum.size
 
     def zone_spectrum(self, inner: float, outer: float, max_degree: int) -> Array:
         """The spectrum of the part of the kernel between two distances in radians."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.engines.zonal import differentiate_series, legendre_series
 from gravkern.errors import InputError, require_between, require_choice, require_positive, require_whole, warn
 from gravkern.kernels.base import Kernel, zone_quadrature
+from gravkern.kernels.spectral import sum_spectrum
 
 Degree = int | tuple[int, int]
 
@@ -99,13 +99,8 @@ class StokesKernel(Kernel):
 
     def evaluate(self, distance: Array) -> tuple[Array, Array]:
         value, derivative = stokes_function(distance)
-        series = (2 * np.arange(self._removed.size) + 1) * self._removed
-        if series.size == 1:
-            return value - series[0], derivative
-        return (
-            value - legendre_series(series, distance),
-            derivative - legendre_series(differentiate_series(series), distance),
-        )
+        removed = sum_spectrum(self._removed, distance) if self._removed.size > 1 else (self._removed[0], 0.0)
+        return value - removed[0], derivative - removed[1]
 
     def _fit_outside(self, lowest: int, highest: int) -> Array:
         """k_n of the polynomial nearest to the present kernel outside the cap, in the least-squares sense."""

@@ -5,6 +5,7 @@ kernel and data has nothing at 2L, the first frequency that a sum over the nodes
 The tapered kernel is finite at ψ = 0 and smooth at the rim, so there is no inner zone and no staircase.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -12,8 +13,8 @@ from scipy.special import erfc
 
 from gravkern.arrays import Array
 from gravkern.engines.table import Table, tabulate
-from gravkern.engines.zonal import differentiate_series, legendre_series
 from gravkern.kernels.base import Kernel
+from gravkern.kernels.spectral import sum_spectrum
 
 # Standard deviation of the taper over L: it passes 0.6 L to 4e-10 and 0.75 L to 6e-5.
 TAPER_WIDTH = 0.065
@@ -32,40 +33,50 @@ def reach_of(kernel: Kernel, step: float) -> float:
     return min(kernel.radius + SPREAD * step, math.pi)
 
 
+@functools.lru_cache(maxsize=8)
 def band_limited_table(kernel: Kernel, step: float, farthest: float = math.pi) -> Table:
     """The kernel tapered for a grid of `step` radians, for distances up to `farthest`.
 
     Away from ψ = 0 and the rim the taper changes nothing, and the closed form serves. Within those two
     bands only the kernel nearby matters, so the cost grows with L and not with L times the cap.
     """
+    if kernel.is_smooth:
+        return tabulate(kernel.evaluate, min(kernel.radius, farthest + step), step / _INTERVALS_PER_CELL)
+    step = max(step, kernel.smoothing)
     top, spread, cap = math.pi / step, SPREAD * step, kernel.radius
     max_degree = math.ceil(top * (1 + 7 * TAPER_WIDTH))
     window = taper(np.arange(max_degree + 1) / top)
     reach = min(reach_of(kernel, step), farthest + step)
     # The closed form has ripples that the taper would alter, or the two bands meet.
-    everywhere = kernel.roughness > top / 2 or cap < 4 * spread
+    everywhere = kernel.roughness > top / 2 or cap < 4 * spread or not kernel.has_closed_form
 
     def function(distance: Array) -> tuple[Array, Array]:
         if everywhere:
-            return _sum_spectrum(window * kernel.spectrum(max_degree), distance)
+            return sum_spectrum(window * kernel.spectrum(max_degree), distance)
         value, derivative = kernel.evaluate(distance)
         centre = distance < 1.3 * spread
         spectrum = kernel.whole_spectrum(max_degree)
-        value[centre], derivative[centre] = _sum_spectrum(window * spectrum, distance[centre])
+        value[centre], derivative[centre] = sum_spectrum(window * spectrum, distance[centre])
         rim = distance > cap - spread
         if kernel.cap is not None and rim.any():
             spectrum = kernel.zone_spectrum(cap - 2.3 * spread, cap, max_degree)
-            value[rim], derivative[rim] = _sum_spectrum(window * spectrum, distance[rim])
+            value[rim], derivative[rim] = sum_spectrum(window * spectrum, distance[rim])
         return value, derivative
 
     return tabulate(function, reach, step / _INTERVALS_PER_CELL)
 
 
+@functools.lru_cache(maxsize=8)
+def global_spectrum(kernel: Kernel, max_degree: int) -> Array:
+    """What multiplies each degree of a global grid."""
+    return kernel.spectrum(max_degree) * taper(np.arange(max_degree + 1) * kernel.smoothing / np.pi)
+
+
 def truncated_table(kernel: Kernel, max_degree: int) -> Table:
     """The kernel's degrees up to `max_degree` and no others, as spherical harmonics apply them."""
-    spectrum = kernel.spectrum(max_degree)
+    spectrum = global_spectrum(kernel, max_degree)
     step = math.pi / max(max_degree, 8) / (2 * _INTERVALS_PER_CELL)
-    return tabulate(lambda distance: _sum_spectrum(spectrum, distance), math.pi, step)
+    return tabulate(lambda distance: sum_spectrum(spectrum, distance), math.pi, step)
 
 
 def closed_form_table(kernel: Kernel, step: float, farthest: float = math.pi) -> Table:
@@ -73,8 +84,3 @@ def closed_form_table(kernel: Kernel, step: float, farthest: float = math.pi) ->
     reach = min(kernel.radius, farthest + step)
     step = min(max(step, reach / 20_000), math.pi / (kernel.roughness + 90))
     return tabulate(kernel.evaluate, reach, step / _INTERVALS_PER_CELL, singular=True)
-
-
-def _sum_spectrum(spectrum: Array, distance: Array) -> tuple[Array, Array]:
-    series = (2 * np.arange(spectrum.size) + 1) * spectrum
-    return legendre_series(series, distance), legendre_series(differentiate_series(series), distance)

@@ -35,7 +35,7 @@ def test_a_circle_that_closes_only_roughly():
 def test_interpolation_wraps_round_the_seam():
     mesh = Mesh(Axis(-10, 1, 21), Axis(0, 1, 360))
     values = np.sin(np.radians(3 * mesh.lon.nodes)) + mesh.lat.nodes[:, None]
-    found = interpolate(values, mesh, np.array([9.7, 0.2]), np.array([-0.4, 359.3]), cubic=True)
+    found = interpolate(values, mesh, np.array([9.7, 0.2]), np.array([-0.4, 359.3]), order=3)
     np.testing.assert_allclose(found, np.sin(np.radians([-1.2, -2.1])) + np.array([9.7, 0.2]), atol=1e-7)
 
 

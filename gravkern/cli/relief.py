@@ -1,0 +1,96 @@
+"""``gravkern molodensky`` and ``gravkern terrain``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gravkern as gk
+from gravkern.cli import options
+from gravkern.cli.shell import protect_inputs
+
+
+@click.command()
+@click.argument("anomaly", type=options.INPUT)
+@click.option("--elevation", type=options.INPUT, required=True, help="Grid of ground heights in metres.")
+@options.grid_or_table
+@options.solver
+@click.option("--tolerance", type=float, help="Relative residual of the equation. Default: 1e-5.")
+@click.option("--max-iterations", type=int, help="Of the equation. Default: 100.")
+@options.kernel
+@options.anomaly_grid
+@options.sphere
+@options.threads
+def molodensky(
+    anomaly: Path,
+    elevation: Path,
+    at: Path | None,
+    output: Path,
+    plot: Path | None,
+    axis_order: str | None,
+    **settings: Any,
+) -> None:
+    """Solve Molodensky's problem on a sphere.
+
+    ANOMALY is a grid of anomalies on the ground, in mGal, usually with a global model removed. For the whole
+    remove-compute-restore job, see `quasigeoid`.
+    """
+    from gravkern.cli import jobs
+
+    protect_inputs([anomaly, elevation, at], [output, plot])
+    points = jobs.prepare_output(at, output, plot, axis_order)
+    grid, ground = jobs.read_input_grid(anomaly, axis_order, settings), gk.read_grid(elevation, axis_order=axis_order)
+    result = gk.molodensky(grid, ground, at=points, **options.given(settings))
+
+    click.echo(jobs.solver_summary(result.attrs))
+    for order in result["order"].values if "order" in result.coords else ():
+        size = ((result[["height_anomaly_terms", "xi_terms", "eta_terms"]].sel(order=order) ** 2).mean()) ** 0.5
+        height, xi, eta = map(float, size.values())
+        click.echo(f"  order {order}: RMS {height:.4f} m, ξ {xi:.3f}″, η {eta:.3f}″")
+    jobs.write_result(result, output, "height_anomaly", points)
+    jobs.draw(plot, "result_sheet", result)
+
+
+@click.command()
+@click.argument("elevation", type=options.INPUT)
+@click.option(
+    "--effect",
+    type=click.Choice(["correction", "residual", "indirect"]),
+    default="correction",
+    help="Terrain correction (default), residual terrain model, or Helmert's indirect effect.",
+)
+@click.option("--reference", metavar="GRID|METRES", help="Smooth surface of the residual terrain, or its wavelength.")
+@options.grid_or_table
+@options.density
+@options.cap
+@options.negative_heights
+@click.option("--units", help="Units of the heights, if not metres and not stated in the file.")
+@options.threads
+def terrain(
+    elevation: Path,
+    effect: str,
+    reference: str | None,
+    at: Path | None,
+    output: Path,
+    plot: Path | None,
+    axis_order: str | None,
+    **settings: Any,
+) -> None:
+    """Compute terrain effects from an elevation grid, by default out to 1.5°."""
+    from gravkern.cli import jobs
+    from gravkern.formats.numbers import parse_number
+
+    if (effect == "residual") != (reference is not None):
+        raise click.UsageError("--effect residual and --reference go together")
+    protect_inputs([elevation, reference, at], [output, plot])
+    points = jobs.prepare_output(at, output, plot, axis_order)
+    ground = jobs.read_input_grid(elevation, axis_order, settings)
+    if reference is not None:
+        smooth = parse_number(reference) or gk.read_grid(reference, axis_order=axis_order)
+        result = gk.residual_terrain(ground, smooth, at=points, **options.given(settings))
+    else:
+        compute = gk.terrain_correction if effect == "correction" else gk.indirect_effect
+        result = compute(ground, at=points, **options.given(settings)).to_dataset(promote_attrs=True)
+    jobs.print_ranges(result)
+    jobs.write_result(result, output, str(next(iter(result))), points)
+    jobs.draw(plot, "map_sheet", result)

@@ -1,0 +1,5 @@
+"""Physical constants, in SI units."""
+
+GRAVITATIONAL_CONSTANT = 6.6743e-11  # CODATA 2018
+CRUST_DENSITY = 2670.0
+WATER_DENSITY = 1030.0
