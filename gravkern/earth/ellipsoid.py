@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravkern.arrays import Array
-from gravkern.errors import InputError, require_between, require_choice, require_positive
+from gravkern.errors import InputError, require_between, require_positive
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,11 +46,14 @@ class Ellipsoid:
 
     @staticmethod
     def named(name: str) -> "Ellipsoid":
-        """One of GRS80, WGS84, GRS67, Krasovsky, PZ-90 and GSK-2011, in any letter case."""
-        key = str(name).upper().replace("-", "").replace(" ", "").replace("_", "")
-        name = next((known for known in ELLIPSOIDS if known.upper().replace("-", "") == key), name)
-        require_choice("ellipsoid", name, ELLIPSOIDS)
-        return ELLIPSOIDS[name]
+        """A normal field by name, in any letter case.
+
+        The level ellipsoids are GRS80, WGS84, GRS67, Krasovsky, PZ-90, GSK-2011 and International1930.
+        Helmert1901 and Cassinis1930 are the gravity formulas of old data.
+        """
+        from gravkern.earth.normal_fields import as_ellipsoid
+
+        return as_ellipsoid(name)
 
     @classmethod
     def from_equatorial_gravity(
@@ -122,6 +125,32 @@ class Ellipsoid:
         """Geocentric latitude in degrees, and distance from the centre, at an ellipsoidal height."""
         axial, polar = self._meridian_plane(lat, height)
         return np.degrees(np.arctan2(polar, axial)), np.hypot(axial, polar)
+
+    def cartesian(self, lat: ArrayLike, lon: ArrayLike, height: ArrayLike = 0.0) -> Array:
+        """Earth-fixed coordinates [..., 3]."""
+        (axial, polar), turn = self._meridian_plane(lat, height), np.radians(np.asarray(lon, dtype=float))
+        return np.stack(np.broadcast_arrays(axial * np.cos(turn), axial * np.sin(turn), polar), axis=-1)
+
+    def geodetic(self, position: ArrayLike) -> tuple[Array, Array, Array]:
+        """Latitude, longitude and ellipsoidal height of Earth-fixed coordinates [..., 3], by Bowring's iteration."""
+        x, y, z = np.moveaxis(np.asarray(position, dtype=float), -1, 0)
+        axial, squeeze, shift = np.hypot(x, y), 1 - self.flattening, self.eccentricity_squared * self.semimajor_axis
+        lat = np.arctan2(z, axial * squeeze**2)
+        for _ in range(3):
+            reduced = np.arctan2(squeeze * np.sin(lat), np.cos(lat))
+            lat = np.arctan2(z + shift / squeeze * np.sin(reduced) ** 3, axial - shift * np.cos(reduced) ** 3)
+        foot = self.semimajor_axis * np.sqrt(1 - self.eccentricity_squared * np.sin(lat) ** 2)
+        return np.degrees(lat), np.degrees(np.arctan2(y, x)), axial * np.cos(lat) + z * np.sin(lat) - foot
+
+    def level_height(self, lat: ArrayLike) -> Array:
+        """The height of the surface U = U0 above the ellipsoid: zero, unless this is a `ZonalField`."""
+        return np.zeros(np.shape(lat))
+
+    def mean_normal_gravity(self, lat: ArrayLike, height: ArrayLike) -> Array:
+        """The mean of γ from the level surface up to a normal height, by Gauss's rule."""
+        base, height = self.level_height(lat), np.asarray(height, dtype=float)
+        lower, upper = (self.normal_gravity(lat, base + height * (0.5 + side / 12**0.5)) for side in (-1, 1))
+        return (lower + upper) / 2
 
     def normal_potential(self, lat: ArrayLike, height: ArrayLike = 0.0) -> Array:
         """U at an ellipsoidal height, centrifugal part included."""
@@ -198,32 +227,8 @@ def _radians(lat: ArrayLike) -> Array:
     return np.radians(latitude)
 
 
-def _define(name: str, axis: float, inverse_flattening: float, gm: float, spin: float = 7.292115e-5) -> Ellipsoid:
+def define(name: str, axis: float, inverse_flattening: float, gm: float, spin: float = 7.292115e-5) -> Ellipsoid:
     return Ellipsoid(name=name, semimajor_axis=axis, flattening=1 / inverse_flattening, gm=gm, angular_velocity=spin)
 
 
-GRS80 = _define("GRS80", 6378137.0, 298.257222100882711, 3.986005e14)
-ELLIPSOIDS = {
-    ellipsoid.name: ellipsoid
-    for ellipsoid in (
-        GRS80,
-        _define("WGS84", 6378137.0, 298.257223563, 3.986004418e14),
-        _define("GRS67", 6378160.0, 298.247167427, 3.98603e14, 7.2921151467e-5),
-        # Krasovsky's is a figure only. Helmert's equatorial gravity makes it the field used with it
-        # (Eremeev & Yurkina 1972, section 9).
-        Ellipsoid.from_equatorial_gravity(
-            name="Krasovsky",
-            semimajor_axis=6378245.0,
-            flattening=1 / 298.3,
-            equatorial_gravity=9.78030,
-            angular_velocity=7.2921151e-5,
-        ),
-        _define("PZ-90", 6378136.0, 298.25784, 3.986004418e14),
-        _define("GSK-2011", 6378136.5, 298.2564151, 3.986004415e14),
-    )
-}
-
-
-def as_ellipsoid(ellipsoid: str | Ellipsoid) -> Ellipsoid:
-    """The ellipsoid itself, or the one of that name."""
-    return ellipsoid if isinstance(ellipsoid, Ellipsoid) else Ellipsoid.named(ellipsoid)
+GRS80 = define("GRS80", 6378137.0, 298.257222100882711, 3.986005e14)

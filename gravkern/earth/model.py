@@ -90,7 +90,7 @@ def complex_coefficients(model: GravityModel, normal: Ellipsoid | None) -> Array
     coefficients.real, coefficients.imag = model.cosine.T, -model.sine.T
     coefficients.imag[0] = 0
     if normal is not None:
-        zonals = normal.zonal_coefficients(min(model.max_degree, 80))
+        zonals = normal.zonal_coefficients(model.max_degree)
         scale = normal.gm / model.gm * (normal.semimajor_axis / model.radius) ** np.arange(zonals.size)
         coefficients[0, : zonals.size] -= zonals * scale
     return coefficients

@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gravkern.arrays import Array
-from gravkern.earth.ellipsoid import Ellipsoid, as_ellipsoid
+from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.earth.model import GravityModel, as_model, complex_coefficients
+from gravkern.earth.normal_fields import as_ellipsoid
 from gravkern.earth.quantities import describe, provenance
 from gravkern.earth.tides import PERMANENT_C20
 from gravkern.engines.harmonics import synthesize_grid, synthesize_points

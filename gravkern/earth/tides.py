@@ -5,6 +5,8 @@ from gravkern.errors import require_choice
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
 #: The Love number by which tide-free models, EGM96 and EGM2008 among them, are defined.
 LOVE_K = 0.3
+#: The Love number of the radial displacement.
+LOVE_H = 0.61
 #: The permanent tide-generating potential at the surface, as a fully normalised C20.
 PERMANENT_C20 = 4.4228e-8 * -0.31460
 

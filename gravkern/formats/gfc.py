@@ -13,7 +13,7 @@ from gravkern.arrays import Array
 from gravkern.earth.model import GravityModel
 from gravkern.errors import InputError
 from gravkern.formats.files import PathLike, read_text
-from gravkern.formats.numbers import parse_number
+from gravkern.grids.notation import parse_number
 
 BUNDLED = {"EGM96": "EGM96.gfc.xz"}
 MAX_DEGREE = 21_600

@@ -8,26 +8,19 @@ import pandas as pd
 
 from gravkern.errors import InputError, optional
 from gravkern.formats.files import PathLike, check_writable, read_start, replacing, suffix_of
-from gravkern.formats.numbers import parse_angle
 from gravkern.formats.text import Table, read_table
 from gravkern.formats.workbook import read_workbook, write_workbook
-from gravkern.grids.names import PROJECTED, match_axis, plain_name
+from gravkern.grids.names import PROJECTED
+from gravkern.grids.notation import parse_angle
+from gravkern.grids.tables import NUMBER_COLUMNS, TEXT_COLUMNS, standard_names
 from gravkern.grids.units import ACCELERATION, LENGTH
 
-_ALIASES = {
-    "name": "name id station station_id station_name point point_id point_name site benchmark pid no nr code "
-    "имя название пункт номер",
-    "height": "height h elevation elev altitude alt высота",
-    "anomaly": "anomaly gravity_anomaly free_air_anomaly free_air freeair faa dg δg аномалия",
-    "gravity": "gravity g observed_gravity g_obs gobs",
-    "height_anomaly": "height_anomaly zeta ζ quasigeoid",
-    "geoid_height": "geoid_height geoid undulation geoid_undulation",
-    "xi": "xi ξ ksi",
-    "eta": "eta η",
-}
-_CANONICAL = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_TEXT = {"name", "from", "to"}
+_ANGLES = re.compile(r"(astronomical_)?(lat|lon)(_[12])?|zenith.*|azimuth.*")
+_DIMENSIONS = {
+    **dict.fromkeys(("anomaly", "bouguer", "gravity"), ACCELERATION),
+    **dict.fromkeys(("height", "height_anomaly", "difference", "length", "distance"), LENGTH),
+}
 
 
 def read_points(
@@ -103,7 +96,7 @@ def points_from(table: Table, axis_order: str | None, columns: str | Sequence[st
     header = columns.split(",") if isinstance(columns, str) else list(columns) if columns else table.header
     if header and len(header) != len(table.columns):
         raise InputError(f"{table.path} has {len(table.columns)} columns, but {len(header)} names were given")
-    names = _standard_names(header, table.path) if header else []
+    names = standard_names(header, table.path) if header else []
     if not {"lat", "lon"} <= set(names):
         if header and (columns or not order):
             raise InputError(
@@ -112,11 +105,28 @@ def points_from(table: Table, axis_order: str | None, columns: str | Sequence[st
             )
         header, names = None, _positional_names(table, order)
 
+    return _frame(table, names, header)
+
+
+def read_sections(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
+    """Read a table that needs no coordinates, such as the sections of a levelling line. It must have a header.
+
+    Otherwise as `read_points`.
+    """
+    table = load_table(path, encoding)
+    if not table.header:
+        raise InputError(f"{path} has no header; add a line that names its columns")
+    return _frame(table, standard_names(table.header, table.path), table.header)
+
+
+def _frame(table: Table, names: list[str], header: list[str] | None) -> pd.DataFrame:
     frame = {}
     for index, name in enumerate(names):
         if name in ("lat", "lon"):
             frame[name] = _coordinates(table, index, name)
-        elif name in _TEXT or not (name in _ALIASES or name.startswith("value") or table.is_numeric(index)):
+        elif _ANGLES.fullmatch(name):
+            frame[name] = table.angles(index) * (0.9 if header and "gon" in header[index].lower() else 1)
+        elif name in TEXT_COLUMNS or not (name in NUMBER_COLUMNS or name.startswith("value") or table.is_plain(index)):
             frame[name] = as_text(table, index)
         else:
             frame[name] = table.numbers(index) * (_unit_factor(header[index], name, table.path) if header else 1)
@@ -128,24 +138,6 @@ def _parse_axis_order(axis_order: str | None) -> list[str] | None:
     if order not in (None, ["lat", "lon"], ["lon", "lat"]):
         raise InputError(f"axis_order must be 'lat,lon' or 'lon,lat', not {axis_order!r}")
     return order
-
-
-def _standard_names(header: list[str], path: str) -> list[str]:
-    plain = [plain_name(name) or f"column_{index + 1}" for index, name in enumerate(header)]
-    axes = {match_axis(header, axis): axis for axis in ("lat", "lon")}
-    if None in axes and {"b", "l"} <= set(plain):
-        axes = {header[plain.index("b")]: "lat", header[plain.index("l")]: "lon"}
-    names = [axes.get(given) or _CANONICAL.get(name, name) for given, name in zip(header, plain, strict=True)]
-    # Where names collide, as h and H do, each keeps its own spelling.
-    own = [
-        re.sub(r"\s*[(\[].*", "", given) if plain.count(name) > 1 else name
-        for given, name in zip(header, plain, strict=True)
-    ]
-    names = [name if names.count(name) == 1 else spelling for name, spelling in zip(names, own, strict=True)]
-    repeated = {name for name in names if names.count(name) > 1}
-    if repeated:
-        raise InputError(f"{path} has more than one column {repeated.pop()!r}; rename one")
-    return names
 
 
 def _positional_names(table: Table, order: list[str] | None) -> list[str]:
@@ -194,9 +186,8 @@ def _unit_factor(title: str, name: str, path: str) -> float:
     found = re.search(r"[(\[](.*)[)\]]\s*$|[_ ](m?gal|[uµ]gal|[kcm]?m|ft)$", title, re.IGNORECASE)
     if not found:
         return 1.0
-    known = {"anomaly": ACCELERATION, "gravity": ACCELERATION, "height": LENGTH, "height_anomaly": LENGTH}
-    if name in known:
-        return known[name].factor(found[1] or found[2], f"{path}: column {title!r}")
+    if name in _DIMENSIONS:
+        return _DIMENSIONS[name].factor(found[1] or found[2], f"{path}: column {title!r}")
     for dimension in (ACCELERATION, LENGTH):
         try:
             return dimension.factor(found[1] or found[2], title)

@@ -11,7 +11,7 @@ import numpy as np
 from gravkern.arrays import Array
 from gravkern.errors import InputError
 from gravkern.formats.files import PathLike, read_text
-from gravkern.formats.numbers import MISSING, decimal_mark, parse_angle, parse_number
+from gravkern.grids.notation import MISSING, decimal_mark, parse_angle, parse_number
 
 _COMMENT = re.compile(r"""\s*"?(#(?!N/A)|%|!|//)""")
 _BLANK = re.compile(r"""[\s,;|"]*""")
@@ -49,6 +49,11 @@ class Table:
         """Whether most of a column's filled cells are numbers or angles."""
         cells = [cell for cell in self.columns[column][:_SAMPLE] if cell.lower() not in MISSING]
         return 2 * sum(map(_is_value, cells)) >= len(cells)
+
+    def is_plain(self, column: int) -> bool:
+        """Whether most of a column's filled cells are plain numbers."""
+        cells = [cell for cell in self.columns[column][:_SAMPLE] if cell.lower() not in MISSING]
+        return 2 * sum(parse_number(cell) is not None for cell in cells) >= len(cells)
 
     def numbers(self, column: int) -> Array:
         """A column as floats; an empty cell is NaN."""
@@ -146,7 +151,7 @@ def _names_axes(cells: list[str]) -> bool:
     names = {re.sub(r"[\W_].*", "", cell.lower()) for cell in cells}
     pairs = [("lat", "lon"), ("широта", "долгота"), ("phi", "lam")]
     starts = any(all(any(name.startswith(start) for name in names) for start in pair) for pair in pairs)
-    return starts or {"x", "y"} <= names
+    return starts or any(pair <= names for pair in ({"x", "y"}, {"from", "to"}, {"name", "lat"}, {"name", "height"}))
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -8,10 +8,10 @@ import xarray as xr
 
 from gravkern.arrays import Array
 from gravkern.earth.constants import CRUST_DENSITY
-from gravkern.earth.ellipsoid import Ellipsoid, as_ellipsoid
+from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.earth.model import GravityModel, as_model
+from gravkern.earth.normal_fields import as_ellipsoid
 from gravkern.earth.synthesis import model_attributes
-from gravkern.engines.sources import BOTH
 from gravkern.errors import InputError, warn
 from gravkern.geoid.defaults import choose_kernel
 from gravkern.geoid.ground import Ground
@@ -22,8 +22,9 @@ from gravkern.grids.targets import mesh_targets
 from gravkern.grids.units import ACCELERATION
 from gravkern.integrals.convolution import Convolution
 from gravkern.integrals.molodensky import Solver
-from gravkern.integrals.problem import cut_caps, height_and_deflections, input_attributes, labelled
+from gravkern.integrals.problem import cut_caps, input_attributes, labelled
 from gravkern.integrals.quadrature import point_values
+from gravkern.integrals.surface import surface_field
 from gravkern.kernels.base import Kernel
 from gravkern.kernels.stokes import Degree
 
@@ -113,17 +114,12 @@ def quasigeoid(
         raise InputError("method, order and low_pass solve Molodensky's problem, which needs an elevation grid")
 
     residual, modelled = _remove(grid, reference, ground.at_nodes if ground else None, gaps)
-    # On the conformal sphere the scale is the local radius r, so dS/l = r′^(3/2) r^(−1/2) dσ/ψ.
-    source_radius, radius = (ellipsoid.geocentric(lat)[1] for lat in (mesh.lat.nodes[:, None], targets.latitudes))
-    weighted = residual * (source_radius / ellipsoid.mean_radius) ** 1.5
-    if ground:
-        terms, record = solver.solve(convolution, kernel, weighted, ground.at_nodes, targets, source_radius)
-        record |= ground.attributes
-    else:
-        terms, engine = convolution.apply(weighted[None], kernel, targets, BOTH)
-        record = {"engine": engine, "model_surface": "ellipsoid"}
     gravity = ellipsoid.normal_gravity(targets.latitudes, ground.at_targets if ground else 0.0)
-    results = height_and_deflections(terms.sum(axis=0) * (ellipsoid.mean_radius / radius) ** 1.5, BOTH, radius, gravity)
+    relief = ground.at_nodes if ground else None
+    results, record = surface_field(
+        convolution, kernel, residual, targets, figure=ellipsoid, gravity=gravity, ground=relief, solver=solver
+    )
+    record |= ground.attributes if ground else {"model_surface": "ellipsoid"}
     for name, values in reference.restored(targets, ground.at_targets if ground else None).items():
         results[name] += values
     if ground:

@@ -99,6 +99,11 @@ def grid_targets(latitude: Array, longitude: Array) -> Targets:
     return Targets(np.clip(latitude, -90, 90), longitude, True, dims, (latitude.size, longitude.size), dims, coords)
 
 
+def point_targets(latitude: Array, longitude: Array) -> Targets:
+    """A flat list of points."""
+    return as_targets({"lat": latitude, "lon": longitude})
+
+
 def mesh_targets(mesh: Mesh) -> Targets:
     """The nodes of a mesh."""
     return grid_targets(mesh.lat.nodes, mesh.lon.nodes)

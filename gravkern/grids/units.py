@@ -69,3 +69,18 @@ def in_units(values: Any, dimension: Dimension, what: str) -> Any:
     converted = values * dimension.factor(values.attrs.get("units"), what)
     converted.attrs = {}
     return converted
+
+
+ANGLE = Dimension(
+    "arcsec",
+    "arcsec, degree, rad, µrad",
+    {
+        **dict.fromkeys(("arcs", "arc-s", "″", '"', "s", "sofarc"), 1.0),
+        **dict.fromkeys(("degree", "deg", "°"), 3600.0),
+        **{
+            name: scale / ARCSECOND
+            for scale, prefix in ((1, ""), (1e-6, "u"), (1e-6, "micro"))
+            for name in (prefix + "rad", prefix + "radian")
+        },
+    },
+)

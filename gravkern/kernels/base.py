@@ -8,6 +8,7 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.zonal import legendre_moments
+from gravkern.errors import InputError
 
 _PANEL_NODES = 48
 # 48 Gauss nodes integrate a wave of this many radians to rounding.
@@ -22,7 +23,7 @@ class Kernel(ABC):
 
     #: A step in radians to band-limit the kernel to, if that is coarser than the grid's.
     smoothing = 0.0
-    #: False if `evaluate` is itself a Legendre sum, or diverges, so that tables must come from the spectrum.
+    #: False if there is no `evaluate`, so that tables must come from the spectrum.
     has_closed_form = True
     #: True if the kernel has neither pole nor jump, and so needs no band limit.
     is_smooth = False
@@ -31,9 +32,9 @@ class Kernel(ABC):
     def whole_spectrum(self, max_degree: int) -> Array:
         """k_0 … k_max_degree of the kernel over the whole sphere, as if it had no cap."""
 
-    @abstractmethod
     def evaluate(self, distance: Array) -> tuple[Array, Array]:
         """K and dK/d(cos ψ) at distances in radians, as if there were no cap."""
+        raise InputError("this kernel is known by its spectrum only, so it takes no cap and no classic quadrature")
 
     @property
     def roughness(self) -> float:

@@ -28,3 +28,15 @@ def sum_spectrum(spectrum: Array, distance: Array) -> tuple[Array, Array]:
     """K and dK/d(cos ψ) from k_n."""
     series = (2 * np.arange(spectrum.size) + 1) * spectrum
     return legendre_series(series, distance), legendre_series(differentiate_series(series), distance)
+
+
+class FarAnomalyKernel(Kernel):
+    """The part of an anomaly that a capped Stokes kernel does not turn into potential: 1 − (n−1) k_n."""
+
+    has_closed_form = False
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
+
+    def whole_spectrum(self, max_degree: int) -> Array:
+        return 1 - (np.arange(max_degree + 1) - 1) * self._kernel.spectrum(max_degree)

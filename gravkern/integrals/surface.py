@@ -1,0 +1,39 @@
+"""ζ, ξ and η from anomalies on a sphere or an ellipsoid, with or without relief."""
+
+from typing import Any
+
+from gravkern.arrays import Array
+from gravkern.earth.ellipsoid import Ellipsoid
+from gravkern.engines.sources import BOTH
+from gravkern.grids.targets import Targets
+from gravkern.integrals.convolution import Convolution
+from gravkern.integrals.molodensky import Solver
+from gravkern.integrals.problem import height_and_deflections
+from gravkern.kernels.base import Kernel
+
+
+def surface_field(
+    convolution: Convolution,
+    kernel: Kernel,
+    anomaly: Array,
+    targets: Targets,
+    *,
+    figure: Ellipsoid,
+    gravity: Array | float,
+    ground: Array | None,
+    solver: Solver,
+) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The three quantities at the targets, and what to record of how they were computed."""
+    # On the conformal sphere the scale is the local radius r, so dS/l = r′^(3/2) r^(−1/2) dσ/ψ.
+    source_radius, radius = (
+        figure.geocentric(lat)[1] for lat in (convolution.mesh.lat.nodes[:, None], targets.latitudes)
+    )
+    weighted = anomaly * (source_radius / figure.mean_radius) ** 1.5
+    if ground is None:
+        terms, engine = convolution.apply(weighted[None], kernel, targets, BOTH)
+        record = {"engine": engine}
+    else:
+        terms, record = solver.solve(convolution, kernel, weighted, ground, targets, source_radius)
+    return height_and_deflections(
+        terms.sum(axis=0) * (figure.mean_radius / radius) ** 1.5, BOTH, radius, gravity
+    ), record
