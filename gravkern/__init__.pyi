@@ -1,6 +1,11 @@
+from . import levelling as levelling
 from .earth.bouguer import bouguer_correction as bouguer_correction
 from .earth.ellipsoid import Ellipsoid as Ellipsoid
 from .earth.model import GravityModel as GravityModel
+from .earth.normal_fields import ZonalField as ZonalField
+from .earth.reductions import bouguer_anomaly as bouguer_anomaly
+from .earth.reductions import free_air_anomaly as free_air_anomaly
+from .earth.reductions import gravity_disturbance as gravity_disturbance
 from .earth.synthesis import synthesize as synthesize
 from .engines.threads import settings as settings
 from .errors import AccuracyWarning as AccuracyWarning
@@ -9,6 +14,7 @@ from .formats.gfc import read_model as read_model
 from .formats.grids import read_grid as read_grid
 from .formats.grids import write_grid as write_grid
 from .formats.points import read_points as read_points
+from .formats.points import read_sections as read_sections
 from .formats.points import write_points as write_points
 from .geoid.control import compare as compare
 from .geoid.quasigeoid import quasigeoid as quasigeoid
@@ -22,4 +28,6 @@ from .integrals.terrain import residual_terrain as residual_terrain
 from .integrals.terrain import terrain_correction as terrain_correction
 from .kernels.stokes import StokesKernel as StokesKernel
 from .kernels.stokes import truncation_coefficients as truncation_coefficients
+from .levelling.astrogravimetric import astrogravimetric_levelling as astrogravimetric_levelling
+from .levelling.trigonometric import reciprocal_trigonometric_levelling as reciprocal_trigonometric_levelling
 from .version import __version__ as __version__

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
@@ -83,6 +84,40 @@ def map_sheet(result: xr.Dataset) -> Figure:
     figure = Figure(figsize=(6 * columns + 1, rows * (4.6 * _shape(arrays[0]) + 0.7)), layout="constrained")
     for index, array in enumerate(arrays):
         draw_map(figure.add_subplot(rows, columns, index + 1), array)
+    return figure
+
+
+def astro_profile(result: xr.Dataset) -> Figure:
+    """The height anomaly and the deflections along an astro-gravimetric line."""
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True)
+    for axes, name, label in ((top, "height_anomaly", "ζ"), (bottom, "xi", "ξ"), (bottom, "eta", "η")):
+        (line,) = axes.plot(result["profile_distance"] / 1e3, result[f"profile_{name}"], label=label)
+        if "distance" in result.coords:
+            axes.plot(result["distance"] / 1e3, result[name], "o", color=line.get_color())
+    if "distance" in result.coords:
+        plain = np.append(0, result["astronomical_term"].cumsum())
+        top.plot(result["distance"] / 1e3, plain, "s--", color="0.5", markersize=4, label="astronomical term alone")
+    top.set(ylabel="height anomaly (m)", title="Astro-gravimetric levelling (dots are stations)")
+    bottom.set(xlabel="distance along the line (km)", ylabel="deflection (arcsec)")
+    for axes in (top, bottom):
+        axes.legend()
+    return figure
+
+
+def levelling_profile(points: pd.DataFrame, sections: pd.DataFrame) -> Figure:
+    """Heights, corrections and standardised residuals along the sections, in the order of their table."""
+    figure = Figure(figsize=(9, 7), layout="constrained")
+    top, middle, bottom = figure.subplots(3, sharex=True)
+    height, end = points.set_index("name")["height"], sections["length"].cumsum().to_numpy() / 1e3
+    along = np.column_stack([np.append(0, end[:-1]), end, end * np.nan]).ravel()
+    ends = [height[sections[side]].to_numpy() for side in ("from", "to", "to")]
+    top.plot(along, np.column_stack(ends).ravel(), ".-")
+    middle.plot(np.append(0, end), np.append(0, sections["correction"].cumsum() * 1e3), ".-")
+    bottom.scatter(end, sections["standardised_residual"], 12, np.where(sections["outlier"], "tab:red", "tab:blue"))
+    top.set(ylabel="height (m)", title="Adjusted levelling (flagged sections are red)")
+    middle.set(ylabel="summed correction (mm)")
+    bottom.set(xlabel="length levelled (km)", ylabel="standardised residual")
     return figure
 
 

@@ -59,7 +59,7 @@ class RandomField:
         # pyharm gives no slope on a pole, where order 1 alone has one.
         for sign in (1, -1):
             slope = spectrum * np.sqrt(n * (n + 1) * (2 * n + 1) / 2) * sign ** (n + 1)
-            wave = slope @ (self.cosine[:, 1] - 1j * self.sine[:, 1]) * np.exp(1j * np.radians(lon))
+            wave = slope @ (self.cosine[:, 1] - 1j * self.sine[:, 1]) * np.exp(1j * np.radians(np.asarray(lon)))
             pole = np.reshape(np.isclose(lat, 90 * sign, rtol=0), -1 if points else (-1, 1))
             north, west = np.where(pole, -sign * wave.real, north), np.where(pole, wave.imag, west)
         return np.array([-north, west]) * 1e-5 / GRAVITY * ARCSECONDS

@@ -6,6 +6,7 @@ Jobs import the library inside their functions, so that ``--help`` does not wait
 import click
 
 from gravkern.cli.demo import demo
+from gravkern.cli.levelling import astro, datum, level, trig
 from gravkern.cli.quasigeoid import quasigeoid
 from gravkern.cli.relief import molodensky, terrain
 from gravkern.cli.shell import Jobs
@@ -13,7 +14,9 @@ from gravkern.version import __version__
 
 
 @click.group(
-    cls=Jobs, commands=[demo, quasigeoid, molodensky, terrain], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=Jobs,
+    commands=[demo, quasigeoid, molodensky, terrain, astro, level, trig, datum],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="gravkern")
 def main() -> None:

@@ -1,5 +1,6 @@
 """Reading a job's input and writing its output. Importing this module imports the library."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -21,20 +22,39 @@ def read_input_grid(path: Path, axis_order: str | None, options: dict[str, Any])
     return grid
 
 
-def check_outputs(output: Path, plot: Path | None, *, table: bool = False) -> None:
+def check_outputs(output: Path, plot: Path | None) -> None:
     """Fail before the work, and not after it."""
-    check_table_output(output) if table else check_grid_output(output)
+    check_grid_output(output)
+    check_tables([], plot)
+
+
+def check_tables(outputs: Iterable[Path | None], plot: Path | None) -> None:
+    """As `check_outputs`, for a job that writes tables."""
+    for output in filter(None, outputs):
+        check_table_output(output)
     if plot:
         from gravkern.plot import check_plot_output
 
         check_plot_output(plot)
 
 
+def table_along(result: xr.Dataset, dimension: str) -> pd.DataFrame:
+    """The coordinates and variables that lie along one dimension."""
+    columns = {**result.coords, **result.data_vars}
+    return pd.DataFrame(
+        {
+            str(name).removeprefix(f"{dimension}_"): array.values
+            for name, array in columns.items()
+            if array.dims == (dimension,)
+        }
+    )
+
+
 def prepare_output(at: Path | None, output: Path, plot: Path | None, axis_order: str | None) -> pd.DataFrame | None:
     """Check the outputs of a job that makes a grid or, with `--at`, a table; and read those points."""
     if at and plot:
         raise click.UsageError("--plot draws grids; leave it out with --at")
-    check_outputs(output, plot, table=at is not None)
+    check_tables([output], None) if at else check_outputs(output, plot)
     return read_points(at, axis_order=axis_order) if at else None
 
 

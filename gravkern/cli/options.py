@@ -76,8 +76,11 @@ plot = click.option("--plot", type=OUTPUT, help="Draw the result to this .png, .
 axis_order = click.option(
     "--axis-order", metavar="lat,lon|lon,lat", help="Column order of text files without a header."
 )
+columns = click.option(
+    "--columns", metavar="NAMES", help="Names of the table's columns, such as name,lat,lon,height,anomaly."
+)
 ellipsoid = click.option(
-    "--ellipsoid", metavar="NAME", help="GRS80 (default), WGS84, GRS67, Krasovsky, PZ-90 or GSK-2011."
+    "--ellipsoid", metavar="NAME", help="GRS80 (default), WGS84, GRS67, Krasovsky, PZ-90, GSK-2011, …"
 )
 tide_system = click.option(
     "--tide-system", metavar="NAME", help="tide_free, zero_tide or mean_tide. Default: the model's."

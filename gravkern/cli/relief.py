@@ -78,7 +78,7 @@ def terrain(
 ) -> None:
     """Compute terrain effects from an elevation grid, by default out to 1.5°."""
     from gravkern.cli import jobs
-    from gravkern.formats.numbers import parse_number
+    from gravkern.grids.notation import parse_number
 
     if (effect == "residual") != (reference is not None):
         raise click.UsageError("--effect residual and --reference go together")

@@ -1,0 +1,208 @@
+"""The jobs that take tables of levelling and write tables."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gravkern as gk
+from gravkern.cli import options
+from gravkern.cli.shell import protect_inputs
+
+_TABLE = "The result: a table (.csv, .tsv, .txt or .xlsx)."
+_sections_output = click.option("--sections-output", type=options.OUTPUT, help="Also write the sections to this table.")
+
+
+@click.command()
+@click.argument("stations", type=options.INPUT)
+@click.option("--anomaly", type=options.INPUT, help="Grid of free-air anomalies. Without it: astronomical levelling.")
+@click.option("--elevation", type=options.INPUT, help="Grid of ground heights in metres.")
+@click.option("--sections", type=options.INPUT, help="Table of from and to, for a network in place of a line.")
+@options.output(_TABLE)
+@_sections_output
+@click.option("--profile-output", type=options.OUTPUT, help="Also write the dense profile to this table.")
+@click.option("--profile-step", type=float, help="Step of the profile in metres. Default: 2000.")
+@options.plot
+@options.axis_order
+@options.columns
+@options.cap
+@options.negative_heights
+@options.anomaly_grid
+@options.sphere
+def astro(
+    stations: Path,
+    anomaly: Path | None,
+    elevation: Path | None,
+    sections: Path | None,
+    output: Path,
+    sections_output: Path | None,
+    profile_output: Path | None,
+    plot: Path | None,
+    axis_order: str | None,
+    columns: str | None,
+    **settings: Any,
+) -> None:
+    """Astro-gravimetric levelling along a line of stations.
+
+    STATIONS has lat, lon, and xi and eta in arcseconds or astronomical_lat and astronomical_lon.
+    """
+    from gravkern.cli import jobs
+
+    outputs = {"station": output, "section": sections_output, "profile": profile_output}
+    protect_inputs([stations, anomaly, elevation, sections], [*outputs.values(), plot])
+    jobs.check_tables(outputs.values(), plot)
+    labels = {name: settings.pop(name) for name in ("variable", "units", "cell_means")}
+    if plot or profile_output:
+        settings["profile_step"] = settings["profile_step"] or 2000.0
+    result = gk.astrogravimetric_levelling(
+        gk.read_points(stations, axis_order=axis_order, columns=columns),
+        jobs.read_input_grid(anomaly, axis_order, labels) if anomaly else None,
+        elevation=gk.read_grid(elevation, axis_order=axis_order) if elevation else None,
+        sections=gk.read_sections(sections) if sections else None,
+        **options.given(settings),
+    )
+    click.echo(
+        f"{result.sizes['station']} stations, {float(result['length'].sum()) / 1e3:.1f} km; the height anomaly at the "
+        f"last is {float(result['height_anomaly'][-1]):.4f} ± {float(result['sigma'][-1]):.4f} m"
+    )
+    for dimension, path in outputs.items():
+        if path:
+            jobs.write_table(jobs.table_along(result, dimension), path)
+    jobs.draw(plot, "astro_profile", result)
+
+
+@click.command()
+@click.argument("sections", type=options.INPUT)
+@click.argument("benchmarks", type=options.INPUT)
+@options.output(_TABLE)
+@_sections_output
+@click.option("--loops-output", type=options.OUTPUT, help="Also write the loops to this table.")
+@options.plot
+@click.option(
+    "--system",
+    metavar="NAME",
+    help="normal (default), dynamic, helmert, mader, niethammer, krasovsky or normal-orthometric.",
+)
+@click.option("--random", type=float, help="The levelling's error in mm/√km. Default: 1.")
+@click.option("--elevation", type=options.INPUT, help="Grid of ground heights, for Mader's and Niethammer's heights.")
+@click.option("--tide-system", metavar="NAME", help="Correct for the tide: tide_free, zero_tide or mean_tide.")
+@options.density
+@options.negative_heights
+@options.ellipsoid
+@options.axis_order
+def level(
+    sections: Path,
+    benchmarks: Path,
+    output: Path,
+    sections_output: Path | None,
+    loops_output: Path | None,
+    plot: Path | None,
+    elevation: Path | None,
+    axis_order: str | None,
+    **settings: Any,
+) -> None:
+    """Correct and adjust spirit levelling.
+
+    SECTIONS has from, to, difference, and optionally length, sigma and time. BENCHMARKS has name, lat, the
+    height of the datum points, and gravity, anomaly or bouguer where known.
+    """
+    from gravkern.cli import jobs
+
+    outputs = {"points": output, "observations": sections_output, "loops": loops_output}
+    protect_inputs([sections, benchmarks, elevation], [*outputs.values(), plot])
+    jobs.check_tables(outputs.values(), plot)
+    ground = gk.read_grid(elevation, axis_order=axis_order) if elevation else None
+    tables = gk.read_sections(sections), gk.read_sections(benchmarks)
+    result = gk.levelling.adjust_levelling(*tables, elevation=ground, **options.given(settings))
+
+    click.echo(
+        f"{len(result.points)} {result.attributes['system']} heights from {len(result.observations)} sections; "
+        f"{result.degrees_of_freedom} degrees of freedom, variance factor {result.variance_factor:.2f}"
+    )
+    if len(result.loops):
+        worst = result.loops.iloc[int((result.loops["misclosure"] / result.loops["sigma"]).abs().argmax())]
+        click.echo(
+            f"Worst of {len(result.loops)} loops: misclosure {worst['misclosure']:.4f} m, sigma {worst['sigma']:.4f} m"
+        )
+    if result.observations["outlier"].any():
+        worst = result.observations.iloc[int(result.observations["standardised_residual"].abs().argmax())]
+        click.echo(
+            f"{result.observations['outlier'].sum()} sections are flagged; check {worst['from']} to {worst['to']} first"
+        )
+    for name, path in outputs.items():
+        if path:
+            jobs.write_table(getattr(result, name), path)
+    jobs.draw(plot, "levelling_profile", result.points, result.observations)
+
+
+@click.command()
+@click.argument("lines", type=options.INPUT)
+@click.argument("points", type=options.INPUT)
+@options.output(_TABLE)
+@click.option("--deflections", type=options.INPUT, help="netCDF file with grids xi and eta, such as a quasigeoid.")
+@click.option("--refraction", type=float, help="The coefficient for one-way sights. Default: 0.13.")
+@options.ellipsoid
+@options.axis_order
+def trig(
+    lines: Path, points: Path, output: Path, deflections: Path | None, axis_order: str | None, **settings: Any
+) -> None:
+    """Ellipsoidal height differences by trigonometric levelling.
+
+    LINES has from, to, zenith_12 and zenith_21 (either may be empty), and optionally distance,
+    instrument_height_1, instrument_height_2, target_height_1 and target_height_2. POINTS has name, lat, lon, a
+    rough ellipsoidal height, and optionally xi and eta.
+    """
+    import xarray as xr
+
+    from gravkern.cli import jobs
+    from gravkern.levelling.lines import level_lines
+
+    protect_inputs([lines, points, deflections], [output])
+    jobs.check_tables([output], None)
+    grids = (
+        xr.Dataset({name: gk.read_grid(deflections, variable=name) for name in ("xi", "eta")}) if deflections else None
+    )
+    result = level_lines(
+        gk.read_sections(lines), gk.read_points(points, axis_order=axis_order), grids, **options.given(settings)
+    )
+    click.echo(f"{len(result)} lines; their differences add up to {result['difference'].sum():.4f} m")
+    jobs.write_table(result, output)
+
+
+@click.command()
+@click.argument("points", type=options.INPUT)
+@click.option(
+    "--gravimetric", type=options.INPUT, help="netCDF quasigeoid to subtract. Default: POINTS holds differences."
+)
+@click.option("--no-shift", "shift", flag_value=False, default=True, help="Estimate the potential alone.")
+@click.option("--height-sigma", type=float, help="In metres. Default: 0.05.")
+@click.option("--deflection-sigma", type=float, help="In arcseconds. Default: 0.5.")
+@options.output(_TABLE, required=False)
+@options.ellipsoid
+@options.axis_order
+@options.columns
+def datum(
+    points: Path,
+    gravimetric: Path | None,
+    output: Path | None,
+    axis_order: str | None,
+    columns: str | None,
+    **settings: Any,
+) -> None:
+    """Estimate a datum's potential and the geocentre's shift.
+
+    POINTS has lat, lon and any of height_anomaly, xi and eta.
+    """
+    from gravkern.cli import jobs
+    from gravkern.formats.netcdf import load_netcdf
+
+    protect_inputs([points, gravimetric], [output])
+    jobs.check_tables([output], None)
+    table = gk.read_points(points, axis_order=axis_order, columns=columns)
+    result = gk.levelling.fit_datum(table, load_netcdf(gravimetric) if gravimetric else None, **options.given(settings))
+    estimates = result[["estimate", "sigma"]].to_dataframe()
+    for name, (estimate, sigma) in estimates.iterrows():
+        click.echo(f"{name!s:<10}{estimate:10.3f} ± {sigma:.3f} {'m²/s² (W0 − U0)' if name == 'potential' else 'm'}")
+    if output:
+        covariance = result["covariance"].to_pandas().add_prefix("covariance_")  # type: ignore[union-attr]
+        jobs.write_table(estimates.join(covariance).reset_index(), output)

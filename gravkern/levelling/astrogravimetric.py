@@ -1,0 +1,201 @@
+"""Astro-gravimetric levelling (sections 18 and 19).
+
+The anomalies round each station give ζ_g and its deflections. What they leave of the observed deflections
+comes from far away, so it is smooth, and may be interpolated linearly between stations.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gravkern.arrays import Array
+from gravkern.earth.ellipsoid import GRS80, Ellipsoid
+from gravkern.earth.frames import arc_between
+from gravkern.earth.quantities import provenance
+from gravkern.errors import InputError
+from gravkern.grids.axes import wrap_near
+from gravkern.grids.elevation import as_elevation, on_mesh
+from gravkern.grids.grid import as_grid
+from gravkern.grids.tables import Columns, TableLike
+from gravkern.grids.units import ACCELERATION, ANGLE, ARCSECOND
+from gravkern.integrals.molodensky import Solver
+from gravkern.integrals.problem import Sphere
+from gravkern.kernels.base import Kernel
+from gravkern.kernels.stokes import Degree, make_kernel
+from gravkern.levelling.adjustment import CRITICAL_VALUE, Network
+from gravkern.levelling.gravimetric import Places, gravimetric_places, places_without_gravity
+from gravkern.levelling.profile import Profile
+
+
+def astrogravimetric_levelling(
+    stations: TableLike,
+    anomaly: xr.DataArray | None,
+    *,
+    elevation: xr.DataArray | None = None,
+    kernel: str | Kernel = "meissl",
+    cap: float | None = None,
+    degree: Degree | None = None,
+    radius: float | None = None,
+    gravity: float | None = None,
+    sections: TableLike | None = None,
+    at: TableLike | None = None,
+    profile_step: float | None = None,
+    method: str = "series",
+    order: int = 2,
+    negative_heights: str | None = None,
+    gaps: str = "error",
+) -> xr.Dataset:
+    """Carry the height anomaly along observed deflections, with gravity to fill in between (eq. IV.19.14).
+
+    Parameters
+    ----------
+    stations
+        In order along the line: `lat` and `lon` (geodetic), and `xi` and `eta` in arcseconds or
+        `astronomical_lat` and `astronomical_lon` in degrees. Optionally `name`, `height` in metres, and `sigma`
+        of a deflection in arcseconds (0.3 by default). The last station may repeat the first.
+    anomaly
+        Free-air anomalies on a grid round the line. None gives plain astronomical levelling, which uses the
+        stations' `anomaly` column, if any, with their heights.
+    elevation, method, order, negative_heights
+        As for `molodensky`, whose solution on the ground then replaces Stokes's.
+    kernel, cap, degree, gaps
+        As for `stokes`. The default cap is 2°, which suits sections of up to 100 km.
+    radius
+        Work on a sphere of this many metres. By default on GRS80.
+    gravity
+        A fixed γ in m/s². The normal plumb line is then straight; by default it curves by 0.17″ H[km] sin 2φ,
+        which observed ξ are taken to include.
+    sections
+        A table of `from` and `to`, for a network in place of a line. It is adjusted, neglecting the correlation
+        of sections that share a station.
+    at, profile_step
+        Points near the line, or a step in metres along it, at which to give the profile.
+
+    Returns
+    -------
+    Along `station`: `height_anomaly` in metres, 0 at the first, its `sigma`, and the `gravimetric_` parts. Along
+    `section`: `length`, `astronomical_term`, `gravimetric_correction`, their sum `difference` and, in a network,
+    the residuals. Along `profile`: `profile_height_anomaly`, `profile_xi` and `profile_eta`.
+    """
+    table, sphere = Columns(stations, "stations"), Sphere.checked(radius, gravity)
+    figure = GRS80 if radius is None else replace(GRS80, name="sphere", semimajor_axis=sphere.radius, flattening=0.0)
+    lat, lon = table.positions()
+    observed, (start, end) = _observed_deflections(table, lat, lon), _sections(table, lat, lon, sections)
+    profile = Profile.wanted(figure, lat, lon, start, end, at, profile_step)
+    attributes = {**provenance(), "radius": radius or "ellipsoid", "gravity": gravity or "normal"}
+    if anomaly is None:
+        places = places_without_gravity(table, profile)
+    else:
+        kernel = make_kernel(kernel, 2.0 if cap is None and isinstance(kernel, str) else cap, degree)
+        grid = as_grid(anomaly, "anomaly", ACCELERATION)
+        ground = None if elevation is None else on_mesh(as_elevation(elevation), grid.mesh, negative_heights)
+        places, record = gravimetric_places(
+            table, profile, grid, ground, kernel, figure, sphere, Solver(method, order), gaps
+        )
+        attributes |= {**kernel.attributes, **record}
+
+    count, names = len(table), table.names
+    curvature = 0 * places.lat if gravity else plumb_line_curvature(places.lat, places.height)
+    own, reduced = places[:count], observed - curvature[:count]
+    smooth = reduced - own.deflection
+    astronomical, length = _trapezoid(figure, own[start], own[end], reduced[start], reduced[end])
+    difference = _difference(figure, own[start], own[end], smooth[start], smooth[end])
+    by_section = {"length": length, "astronomical_term": astronomical}
+    by_section |= {"gravimetric_correction": difference - astronomical, "difference": difference}
+
+    sigma, distance = table.numbers("sigma", 0.3) * ARCSECOND, np.append(0, np.cumsum(length))
+    table.refuse(sigma <= 0, "sigma must be positive")
+    coords = _along("station", {"name": names, "lat": lat, "lon": lon, "cap_cut": own.cut})
+    coords |= _along("section", {"from": names[start], "to": names[end]})
+    if sections is None:
+        # An inner station's error enters both of its sections.
+        passed = (np.append(0, length[:-1]) + length) / 2 * sigma[:-1]
+        variance = np.cumsum(passed**2) + (length / 2 * sigma[1:]) ** 2
+        by_station = {"height_anomaly": np.append(0, np.cumsum(difference)), "sigma": np.append(0, np.sqrt(variance))}
+        coords |= _along("station", {"distance": distance})
+    else:
+        datum = np.append(0, np.full(count - 1, np.nan))
+        network = Network(pd.Index(names), start, end, length / 2 * np.hypot(sigma[start], sigma[end]), datum, datum)
+        adjusted = network.adjust(difference, datum, CRITICAL_VALUE)
+        by_station = {
+            "height_anomaly": adjusted.points["value"].to_numpy(),
+            "sigma": adjusted.points["sigma"].to_numpy(),
+        }
+        by_section |= {
+            name: adjusted.observations[name].to_numpy() for name in ("residual", "standardised_residual", "outlier")
+        }
+        attributes["variance_factor"] = adjusted.variance_factor
+    by_station |= {"xi": observed.real, "eta": observed.imag, "gravimetric_height_anomaly": own.height_anomaly}
+    by_station |= {"gravimetric_xi": own.deflection.real, "gravimetric_eta": own.deflection.imag}
+    variables = _along("station", by_station) | _along("section", by_section)
+
+    if profile.section.size:
+        extra, section, remainder = places[count:], profile.section, profile.between(smooth)
+        rise = _difference(figure, own[profile.start], extra, smooth[profile.start], remainder)
+        rise += (
+            by_station["height_anomaly"][profile.start]
+            + profile.share * by_section.get("residual", 0 * length)[section]
+        )
+        total = remainder + extra.deflection + curvature[count:]
+        variables |= _along("profile", {"height_anomaly": rise, "xi": total.real, "eta": total.imag}, "profile_")
+        along = distance[section] + profile.share * length[section]
+        coords |= _along("profile", {"lat": extra.lat, "lon": extra.lon, "distance": along}, "profile_")
+    return xr.Dataset(variables, coords, attributes)
+
+
+def plumb_line_curvature(lat: Array, height: Array) -> Array:
+    """How far, in arcseconds, the normal zenith leans northward from the ellipsoid's normal (eq. III.9.82)."""
+    slope = np.log(GRS80.polar_gravity / GRS80.equatorial_gravity) * np.sin(2 * np.radians(lat))
+    return height * slope / GRS80.curvature_radii(lat)[0] / ARCSECOND
+
+
+def _observed_deflections(table: Columns, lat: Array, lon: Array) -> Array:
+    if "xi" in table or "eta" in table or "astronomical_lat" not in table:
+        deflection = table.numbers("xi", dimension=ANGLE) + 1j * table.numbers("eta", dimension=ANGLE)
+    else:
+        east = wrap_near(table.numbers("astronomical_lon") - lon, 0) * np.cos(np.radians(lat))
+        deflection = 3600 * (table.latitudes("astronomical_lat") - lat + 1j * east)
+    table.refuse(np.abs(deflection) > 300, "the deflection exceeds 300″; check its units and the coordinates")
+    return deflection
+
+
+def _sections(table: Columns, lat: Array, lon: Array, sections: TableLike | None) -> tuple[Array, Array]:
+    if len(table) < 2:
+        raise InputError("a line needs at least two stations")
+    for repeated in (
+        pd.Index(np.round(lat + 1j * (lon % 360), 7)),
+        pd.Index(table.names if "name" in table else range(len(table))),
+    ):
+        twice = repeated.duplicated()
+        twice[-1] &= not (sections is None and len(table) > 3 and repeated[-1] == repeated[0])
+        table.refuse(twice, "this station is repeated; keep one row for it")
+    if sections is None:
+        return np.arange(len(table) - 1), np.arange(1, len(table))
+    return Columns(sections, "sections").ends(table.unique_names(), "stations")
+
+
+def _trapezoid(figure: Ellipsoid, one: Places, other: Places, first: Array, second: Array) -> tuple[Array, Array]:
+    """−∫ θ dl for deflections that change linearly, each taken in the line's own azimuth there; and the length."""
+    (lat_1, radius_1), (lat_2, radius_2) = (figure.geocentric(end.lat) for end in (one, other))
+    arc, ahead = arc_between(lat_1, one.lon, lat_2, other.lon)
+    back = arc_between(lat_2, other.lon, lat_1, one.lon)[1]
+    length = arc * (radius_1 + one.height + radius_2 + other.height) / 2
+    return -length / 2 * (first * np.exp(-1j * ahead) - second * np.exp(-1j * back)).real * ARCSECOND, length
+
+
+def _difference(figure: Ellipsoid, one: Places, other: Places, first: Array, second: Array) -> Array:
+    """The change of ζ, given the smooth remainders of the deflection at both ends (eqs. IV.19.2 and IV.19.14)."""
+    climb = (one.far_slope + other.far_slope) / 2 * (other.height - one.height)
+    return other.height_anomaly - one.height_anomaly + _trapezoid(figure, one, other, first, second)[0] - climb
+
+
+def _along(dimension: str, columns: dict[str, Array], prefix: str = "") -> dict[str, Any]:
+    def attributes(name: str, values: Array) -> dict[str, str]:
+        if values.dtype.kind != "f" or name == "standardised_residual":
+            return {}
+        return {"units": "arcsec" if name.endswith(("xi", "eta")) else "degrees" if name in ("lat", "lon") else "m"}
+
+    return {prefix + name: (dimension, values, attributes(name, values)) for name, values in columns.items()}
