@@ -4,6 +4,7 @@ import io
 import re
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ from scipy.special import gammaln
 
 from gravkern.arrays import Array
 from gravkern.earth.model import GravityModel
-from gravkern.errors import InputError
+from gravkern.earth.tides import tide_system_name
+from gravkern.errors import InputError, require_whole
+from gravkern.formats.epochs import Epoch, at_epoch, is_time_variable
 from gravkern.formats.files import PathLike, read_text
 from gravkern.grids.notation import parse_number
 
@@ -24,7 +27,15 @@ def bundled_file(name: str) -> Path:
     return Path(str(resources.files("gravkern") / "data" / name))
 
 
-def read_model(path: PathLike, *, max_degree: int | None = None) -> GravityModel:
+def read_model(
+    path: PathLike,
+    *,
+    max_degree: int | None = None,
+    epoch: Epoch | None = None,
+    gm: float | None = None,
+    radius: float | None = None,
+    tide_system: str | None = None,
+) -> GravityModel:
     """Read a global gravity model from an ICGEM .gfc file, which may be compressed (.gz, .xz, .bz2).
 
     Parameters
@@ -32,7 +43,11 @@ def read_model(path: PathLike, *, max_degree: int | None = None) -> GravityModel
     path
         The file, or "EGM96" for the model that comes with gravkern (Lemoine et al. 1998, degree 360).
     max_degree
-        Keep the degrees up to this one only.
+        Keep the degrees up to this one only. The file need not be complete beyond it.
+    epoch
+        For a time-variable model, which needs one: a decimal year, a date, or text such as "2010-06-15".
+    gm, radius, tide_system
+        For a file that does not state them. With the first two, bare lines of ``n m C S`` are read too.
     """
     if not Path(path).is_file() and str(path).upper() in BUNDLED:
         path = bundled_file(BUNDLED[str(path).upper()])
@@ -40,22 +55,35 @@ def read_model(path: PathLike, *, max_degree: int | None = None) -> GravityModel
         raise FileNotFoundError(f"{path} is neither a file nor a bundled model ({', '.join(BUNDLED)})")
     text = read_text(path)
     end = re.search(r"^[ \t]*end_of_head.*\n?", text, re.MULTILINE | re.IGNORECASE)
-    if not end:
+    if not end and None in (gm, radius):
         raise InputError(
-            f"{path} has no end_of_head line, so it is cut short or not an ICGEM model; "
-            "a model needs its header, with earth_gravity_constant, radius and max_degree"
+            f"{path} has no end_of_head line, so it is cut short or not an ICGEM model; a model needs its header, "
+            "or for bare coefficients the arguments gm and radius"
         )
-    header = _Header(str(path), text[: end.start()])
-    top = int(header.number("max_degree"))
+    header = _Header(str(path), text[: end.start()] if end else "")
+    header.supply(gravity_constant=gm, radius=radius, tide_system=tide_system and tide_system_name(tide_system))
+    body = text[end.end() :] if end else re.sub(r"^(?=[ \t]*\d)", "gfc ", text, flags=re.MULTILINE)
+    lines_before, name = (
+        text.count("\n", 0, end.end()) if end else 0,
+        header.words.get("modelname", Path(path).name.partition(".")[0]),
+    )
+    if is_time_variable(body):
+        if epoch is None:
+            raise InputError(f"{path} is a time-variable model; give an epoch (--epoch), such as 2010.5")
+        body, name = at_epoch(body, header.words, epoch, str(path), lines_before), f"{name} at {epoch}"
+    records = _Records(str(path), body, lines_before)
+    top = int(header.number("max_degree") if end else records.degree.max())
     if not 0 <= top <= MAX_DEGREE:
         raise InputError(f"{path} claims degree {top}; the limit is {MAX_DEGREE}")
-    records = _Records(str(path), text[end.end() :], text.count("\n", 0, end.end()))
-    records.check_complete(top)
+    needed = top if max_degree is None else min(top, require_whole("max_degree", max_degree, 0))
+    records.check_complete(top, needed)
 
-    with_errors = records.values.shape[1] >= 4 and header.words.get("errors") != "no"
-    arrays = np.zeros((4 if with_errors else 2, top + 1, top + 1))
+    with_errors, kept = records.values.shape[1] >= 4 and header.words.get("errors") != "no", records.degree <= needed
+    arrays = np.zeros((4 if with_errors else 2, needed + 1, needed + 1))
     arrays[0, 0, 0] = 1.0
-    arrays[:, records.degree, records.order] = records.values[:, : len(arrays)].T * header.scale(records)
+    arrays[:, records.degree[kept], records.order[kept]] = (records.values[:, : len(arrays)].T * header.scale(records))[
+        :, kept
+    ]
     return GravityModel(
         cosine=arrays[0],
         sine=arrays[1],
@@ -63,7 +91,7 @@ def read_model(path: PathLike, *, max_degree: int | None = None) -> GravityModel
         sine_error=arrays[3] if with_errors else None,
         gm=header.number("gravity_constant"),
         radius=header.number("radius"),
-        name=header.words.get("modelname", Path(path).name.partition(".")[0]),
+        name=name,
         tide_system=header.words.get("tide_system", "unknown"),
     ).truncated(max_degree)
 
@@ -73,8 +101,6 @@ class _Records:
 
     def __init__(self, path: str, body: str, lines_before: int) -> None:
         self.path, self._body, self._lines_before = path, body, lines_before
-        if re.search(r"^\s*(gfct|trnd|dot|acos|asin)\s", body, re.MULTILINE):
-            raise InputError(f"{path} is a time-variable model; use a static one, or one evaluated at an epoch")
         if not body.strip():
             raise InputError(f"{path} is cut short: it has a header but no coefficients; get the whole file")
         self._check_last_line()
@@ -102,14 +128,14 @@ class _Records:
             "has no valid degree and order",
         )
 
-    def check_complete(self, top: int) -> None:
-        """Every coefficient from degree 2 must be there, once."""
+    def check_complete(self, top: int, needed: int) -> None:
+        """Every coefficient from degree 2 to the one needed must be there, once."""
         self._refuse(self.degree > top, f"is above the header's max_degree {top}")
         self._refuse(pd.Index(self.degree * (top + 1) + self.order).duplicated(), "repeats a degree and order")
         # Some models stop at an order below their degree. Only if they are sorted by degree is that no cut.
         last_order = int(self.order.max()) if (np.diff(self.degree) >= 0).all() else top
         wanted = np.minimum(np.arange(top + 1), last_order if last_order < top - 1 else top) + 1
-        missing = np.flatnonzero((np.bincount(self.degree, minlength=top + 1) < wanted)[2:]) + 2
+        missing = np.flatnonzero((np.bincount(self.degree, minlength=top + 1) < wanted)[2 : needed + 1]) + 2
         if missing.size:
             raise InputError(
                 f"{self.path} is cut short or incomplete: its header promises degree {top}, but it ends at line "
@@ -159,6 +185,17 @@ class _Header:
                 self.numbers[key] = number
         if self.words.get("product_type", "gravity_field").lower() != "gravity_field":
             raise InputError(f"{path} is a {self.words['product_type']} model, not a gravity_field")
+
+    def supply(self, **given: Any) -> None:
+        """Add what the caller knows, unless the file says otherwise."""
+        for key, value in given.items():
+            known: dict[str, Any] = self.words if key == "tide_system" else self.numbers
+            stated = tide_system_name(known.get(key)) if key == "tide_system" else known.get(key, "unknown")
+            if value is not None and stated not in ("unknown", value):
+                raise InputError(
+                    f"{self.path} states {key} {stated}, which conflicts with {value}; leave that argument out"
+                )
+            known.update({} if value is None else {key: value})
 
     def number(self, key: str) -> float:
         if key not in self.numbers:

@@ -1,27 +1,52 @@
 """Reading and writing grids in whichever format a file has."""
 
+import re
+from collections.abc import Callable
+from pathlib import Path
+
 import xarray as xr
 
-from gravkern.errors import InputError
-from gravkern.formats import netcdf, xyz
-from gravkern.formats.files import PathLike, check_writable, read_start, replacing, suffix_of
+from gravkern.errors import InputError, optional
+from gravkern.formats import ausgeoid, byn, esri, gdf, geotiff, gravsoft, gtx, isg, netcdf, surfer, xyz
+from gravkern.formats.files import PathLike, check_writable, detect_encoding, read_start, replacing, suffix_of
 from gravkern.grids.grid import ascending, single_array
 
+Reader = Callable[[PathLike, str | None], xr.DataArray]
+
 _NETCDF = (".nc", ".nc4", ".cdf")
-_WRITERS = {".xyz": xyz.write_xyz}
+_WRITERS: dict[str, Callable[[xr.DataArray, Path], None]] = {
+    ".tif": geotiff.write_geotiff,
+    ".tiff": geotiff.write_geotiff,
+    ".gtx": gtx.write_gtx,
+    ".isg": isg.write_isg,
+    ".gri": gravsoft.write_gravsoft,
+    ".byn": byn.write_byn,
+    ".xyz": xyz.write_xyz,
+}
+# Binary formats without a magic number, and text formats when too little is left of them to tell.
+_BY_SUFFIX: dict[str, Reader] = {
+    ".gtx": gtx.read_gtx,
+    ".bin": gtx.read_ngs,
+    ".byn": byn.read_byn,
+    ".err": byn.read_byn,
+    ".gri": gravsoft.read_gravsoft,
+    ".isg": isg.read_isg,
+    ".gdf": gdf.read_gdf,
+}
 
 
 def read_grid(path: PathLike, *, variable: str | None = None, axis_order: str | None = None) -> xr.DataArray:
-    """Read a grid from netCDF or x-y-z text, which may be compressed (.gz, .xz, .bz2).
+    """Read a grid, which may be compressed (.gz, .xz, .bz2).
 
-    The format is told from the content.
+    netCDF, GeoTIFF, ICGEM .gdf, ISG, GRAVSOFT, Surfer, ESRI ASCII, AUSGeoid and x-y-z text are told from their
+    content; GTX (.gtx), NGS (.bin) and BYN (.byn, .err) from the suffix.
 
     Parameters
     ----------
     variable
         Which grid, if the file holds several.
     axis_order
-        "lat,lon" or "lon,lat": the order of the columns of a text file without a header. It is needed
+        "lat,lon" or "lon,lat": the order of the columns of x-y-z text without a header. It is needed
         unless a value beyond 90° shows which is the longitude.
 
     Returns
@@ -29,32 +54,60 @@ def read_grid(path: PathLike, *, variable: str | None = None, axis_order: str | 
     The values on (`lat`, `lon`), both ascending and at the nodes, with NaN in the gaps. Longitudes run on
     past 180° or 360° where a region straddles the seam.
     """
+    reader = grid_reader(path)
+    return ascending(reader(path, variable) if reader else xyz.read_xyz(path, variable, axis_order), str(path))
+
+
+def grid_reader(path: PathLike) -> Reader | None:
+    """The reader of a file's format; None for a text table."""
     start = read_start(path)
-    reader = netcdf.read_netcdf if start.startswith(netcdf.MAGIC) else xyz.read_xyz
-    return ascending(reader(path, variable, axis_order), str(path))
+    for magic, reader in (
+        (netcdf.MAGIC, netcdf.read_netcdf),
+        (geotiff.MAGIC, geotiff.read_geotiff),
+        (surfer.MAGIC, surfer.read_surfer),
+    ):
+        if start.startswith(magic):
+            return reader
+    if suffix_of(path) in _BY_SUFFIX:
+        return _BY_SUFFIX[suffix_of(path)]
+    text = start.decode(detect_encoding(start), "replace").lstrip("\ufeff")
+    patterns = {
+        r"\ADSAA": surfer.read_surfer,
+        r"(?i)\A\s*n(cols|rows)\s": esri.read_esri,
+        "latlimit_north": gdf.read_gdf,
+        "begin_of_head": isg.read_isg,
+    }
+    for pattern, reader in {**patterns, ausgeoid.RECORD.pattern: ausgeoid.read_ausgeoid}.items():
+        if re.search(pattern, text):
+            return reader
+    return gravsoft.read_gravsoft if gravsoft.looks_like_gravsoft(text) else None
 
 
 def write_grid(grid: xr.DataArray | xr.Dataset, path: PathLike) -> None:
-    """Write a grid in the format that the suffix names: CF netCDF (.nc) or x-y-z text (.xyz).
+    """Write a grid in the format that the suffix names.
 
-    Only netCDF takes a Dataset of several grids. A further .gz, .xz or .bz2 compresses the file. An
-    existing file is replaced only once the new one is complete.
+    These are CF netCDF (.nc), GeoTIFF in PROJ's profile (.tif), GTX (.gtx), ISG 2.0 (.isg), GRAVSOFT (.gri), BYN
+    (.byn) and x-y-z text (.xyz). Only netCDF takes a Dataset of several grids; the others take its `height_anomaly`.
+    A further .gz, .xz or .bz2 compresses the file. An existing file is replaced only once the new one is complete.
     """
     check_grid_output(path)
-    suffix = suffix_of(path)
-    if not isinstance(grid, xr.Dataset) or suffix not in _NETCDF:
-        grid = single_array(grid, f"the grid for {path}")
+    if not (isinstance(grid, xr.Dataset) and holds_many(path)):
+        grid = single_array(
+            grid.get("height_anomaly", grid) if isinstance(grid, xr.Dataset) else grid, f"the grid for {path}"
+        )
     with replacing(path) as scratch:
-        if suffix in _NETCDF:
+        if holds_many(path):
             netcdf.write_netcdf(grid, scratch)
         else:
-            _WRITERS[suffix](ascending(grid, "the grid"), scratch)
+            _WRITERS[suffix_of(path)](ascending(grid, "the grid"), scratch)
 
 
 def check_grid_output(path: PathLike) -> None:
     """Refuse a path that `write_grid` could not write."""
     if suffix_of(path) not in (*_NETCDF, *_WRITERS):
         raise InputError(f"cannot tell a format from the name {path}; end it in one of .nc, {', '.join(_WRITERS)}")
+    if suffix_of(path).startswith(".tif"):
+        optional("rasterio", "geotiff")
     check_writable(path)
 
 

@@ -38,7 +38,7 @@ def load_netcdf(path: PathLike, variable: str | None = None) -> xr.Dataset:
         raise InputError(f"{path} is cut short or is not valid netCDF ({error}); get the file again") from error
 
 
-def read_netcdf(path: PathLike, variable: str | None, axis_order: str | None) -> xr.DataArray:
+def read_netcdf(path: PathLike, variable: str | None) -> xr.DataArray:
     """One grid of a netCDF file: the one named, the only one, or the height anomaly of our own results."""
     dataset = load_netcdf(path, variable)
     latitude, longitude = find_axes(dataset, str(path))

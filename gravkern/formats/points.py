@@ -13,11 +13,12 @@ from gravkern.formats.workbook import read_workbook, write_workbook
 from gravkern.grids.names import PROJECTED
 from gravkern.grids.notation import parse_angle
 from gravkern.grids.tables import NUMBER_COLUMNS, TEXT_COLUMNS, standard_names
-from gravkern.grids.units import ACCELERATION, LENGTH
+from gravkern.grids.units import ACCELERATION, ANGLE, LENGTH
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _ANGLES = re.compile(r"(astronomical_)?(lat|lon)(_[12])?|zenith.*|azimuth.*")
 _DIMENSIONS = {
+    **dict.fromkeys(("xi", "eta"), ANGLE),
     **dict.fromkeys(("anomaly", "bouguer", "gravity"), ACCELERATION),
     **dict.fromkeys(("height", "height_anomaly", "difference", "length", "distance"), LENGTH),
 }
@@ -120,7 +121,7 @@ def read_sections(path: PathLike, *, encoding: str | None = None) -> pd.DataFram
 
 
 def _frame(table: Table, names: list[str], header: list[str] | None) -> pd.DataFrame:
-    frame = {}
+    frame, units = {}, {}
     for index, name in enumerate(names):
         if name in ("lat", "lon"):
             frame[name] = _coordinates(table, index, name)
@@ -129,8 +130,11 @@ def _frame(table: Table, names: list[str], header: list[str] | None) -> pd.DataF
         elif name in TEXT_COLUMNS or not (name in NUMBER_COLUMNS or name.startswith("value") or table.is_plain(index)):
             frame[name] = as_text(table, index)
         else:
-            frame[name] = table.numbers(index) * (_unit_factor(header[index], name, table.path) if header else 1)
-    return pd.DataFrame(frame)
+            factor, units[name] = _unit(header[index] if header else "", name, table.path)
+            frame[name] = table.numbers(index) * factor
+    result = pd.DataFrame(frame)
+    result.attrs["units"] = units
+    return result
 
 
 def _parse_axis_order(axis_order: str | None) -> list[str] | None:
@@ -182,15 +186,15 @@ def _coordinates(table: Table, column: int, axis: str) -> np.ndarray:
     return values
 
 
-def _unit_factor(title: str, name: str, path: str) -> float:
+def _unit(title: str, name: str, path: str) -> tuple[float, str | None]:
+    """The factor that takes a column to gravkern's unit, and that unit, if its title states one."""
     found = re.search(r"[(\[](.*)[)\]]\s*$|[_ ](m?gal|[uµ]gal|[kcm]?m|ft)$", title, re.IGNORECASE)
     if not found:
-        return 1.0
-    if name in _DIMENSIONS:
-        return _DIMENSIONS[name].factor(found[1] or found[2], f"{path}: column {title!r}")
-    for dimension in (ACCELERATION, LENGTH):
+        return 1.0, None
+    for dimension in [_DIMENSIONS[name]] if name in _DIMENSIONS else [ACCELERATION, LENGTH]:
         try:
-            return dimension.factor(found[1] or found[2], title)
+            return dimension.factor(found[1] or found[2], f"{path}: column {title!r}"), dimension.unit
         except InputError:
-            continue
-    return 1.0
+            if name in _DIMENSIONS:
+                raise
+    return 1.0, found[1]

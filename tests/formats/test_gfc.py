@@ -80,3 +80,34 @@ def test_real_models(shared, name, degree, tide_system, c20):
 def test_a_model_without_a_header_is_refused(shared):
     with pytest.raises(gk.InputError, match="needs its header"):
         gk.read_model(shared / "ggm" / "ITU_GGC16_noheader.txt.xz")
+
+
+def test_time_variable_records(tmp_path):
+    static = HEAD.replace("end_of", "errors no\nend_of") + "".join(RECORDS[1:])
+    old = static + "gfct 2 0 1e-3 0 20050101\ntrnd 2 0 1e-6 0\nacos 2 0 1e-8 0 1.0\nasin 2 0 1e-7 0 2.0\n"
+    spans = ("20000101.0000 20100101.0000", "20100101.0000 20200101.0000")
+    new = static.replace("errors", "format icgem2.0\nerrors") + "".join(
+        f"gfct 2 0 {k}e-3 0 {span}\ntrnd 2 0 1e-6 0 {span}\n" for k, span in enumerate(spans, 1)
+    )
+    for text, epoch, expected in ((old, 2007.5, 1e-3 + 2.5e-6 - 1e-8 + 1e-7), (new, "2012-01-01", 2e-3 + 2e-6)):
+        with pytest.raises(gk.InputError, match="give an epoch"):
+            read(tmp_path, text)
+        assert gk.read_model(tmp_path / "toy.gfc", epoch=epoch).cosine[2, 0] == pytest.approx(expected, abs=1e-15)
+    with pytest.raises(gk.InputError, match="epoch 2031"):
+        gk.read_model(tmp_path / "toy.gfc", epoch=2031)
+
+
+@pytest.mark.parametrize(
+    ("name", "degree"), [("EIGEN-6S4-v2-truncated", 3), ("eigen-6s-truncated", 20), ("g007_eigen_05c_coef", 8)]
+)
+def test_real_time_variable_models(shared, name, degree):
+    model = gk.read_model(shared / "ggm" / "format-samples" / f"{name}.gfc", epoch=2008.3)
+    assert model.max_degree == degree
+    assert model.cosine[2, 0] == pytest.approx(-4.841653e-4, abs=3e-10)
+
+
+def test_bare_coefficients(shared):
+    model = gk.read_model(
+        shared / "ggm" / "ITU_GGC16_noheader.txt.xz", gm=3.986004415e14, radius=6378136.46, tide_system="zero_tide"
+    )
+    assert (model.max_degree, model.cosine[2, 0]) == (280, pytest.approx(-4.84169522816829e-4, rel=1e-14))

@@ -2,7 +2,9 @@ import lzma
 
 import netCDF4
 import numpy as np
+import pyproj
 import pytest
+import rasterio
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +16,20 @@ GRID = truth.grid(np.arange(12.0).reshape(3, 4) - 4.5, [44.0, 44.5, 45], [1.0, 2
 LINES = [f"{lat} {lon} {value}\n" for (lat, lon), value in GRID.to_series().items()]
 
 
-@pytest.mark.parametrize("suffix", [".nc", ".nc.gz", ".xyz", ".xyz.xz"])
+ROUNDING = {
+    ".nc": 0,
+    ".nc.gz": 0,
+    ".xyz": 1e-11,
+    ".xyz.xz": 1e-11,
+    ".tif": 3e-7,
+    ".gtx": 3e-7,
+    ".gri": 5e-6,
+    ".isg": 5e-5,
+    ".byn": 5e-4,
+}
+
+
+@pytest.mark.parametrize("suffix", ROUNDING)
 @given(
     st.integers(2, 9), st.integers(2, 9), st.integers(-80, 70), st.integers(-180, 350), st.sampled_from([1, 2.5, 60])
 )
@@ -24,7 +39,52 @@ def test_round_trip(tmp_path_factory, suffix, rows, columns, south, west, minute
     grid = truth.grid(values, south + np.arange(rows) * minutes / 60, west + np.arange(columns) * minutes / 60)
     path = tmp_path_factory.getbasetemp() / f"grid{suffix}"
     gk.write_grid(grid.T[::-1, ::-1], path)
-    xr.testing.assert_allclose(gk.read_grid(path), grid, atol=1e-10, rtol=0)
+    found = gk.read_grid(path)
+    np.testing.assert_allclose(found, grid, atol=ROUNDING[suffix], rtol=0)
+    np.testing.assert_allclose(
+        np.append(found.lat, (found.lon - grid.lon.values + 1) % 360), np.append(grid.lat, np.ones(columns)), atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".tif", ".gtx", ".gri", ".isg", ".byn"])
+@given(st.floats(0, 0.995))
+def test_a_file_cut_anywhere_is_refused(tmp_path_factory, suffix, share):
+    path = tmp_path_factory.getbasetemp() / f"cut{suffix}"
+    gk.write_grid(GRID.drop_attrs(), path)
+    path.write_bytes(path.read_bytes()[: int(share * (path.stat().st_size - 1))])
+    with pytest.raises(gk.InputError, match="cut" + suffix):
+        gk.read_grid(path)
+
+
+def test_a_header_that_claims_too_much(tmp_path):
+    (tmp_path / "g.gtx").write_bytes(
+        np.array([0, 0, 1, 1], ">f8").tobytes() + np.array([2**30, 2**30], ">i4").tobytes()
+    )
+    with pytest.raises(gk.InputError, match="claims"):
+        gk.read_grid(tmp_path / "g.gtx")
+
+
+SURFACE = truth.grid(
+    np.random.default_rng(0).uniform(-60, 60, (31, 41)), 30 + np.arange(31) / 60, 250 + np.arange(41) / 40
+)
+
+
+@pytest.mark.parametrize("suffix", [".gtx", ".tif"])
+def test_proj_applies_what_we_write(tmp_path, suffix):
+    gk.write_grid(SURFACE, tmp_path / f"g{suffix}")
+    shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={tmp_path / f'g{suffix}'} +multiplier=1")
+    lat, lon = xr.broadcast(SURFACE.lat[1:-1], SURFACE.lon[1:-1] - 360)
+    np.testing.assert_allclose(
+        shift.transform(lon.values, lat.values, 0 * lat.values)[2], SURFACE[1:-1, 1:-1], atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("suffix", [".isg", ".byn"])
+def test_gdal_reads_what_we_write(tmp_path, suffix):
+    gk.write_grid(SURFACE, tmp_path / f"g{suffix}")
+    with rasterio.open(tmp_path / f"g{suffix}") as file:
+        np.testing.assert_allclose(file.read(1)[::-1] * file.scales[0], SURFACE, atol=1.1 * ROUNDING[suffix])
+        np.testing.assert_allclose(file.xy(0, 0), (-110, 30.5), atol=1e-8)
 
 
 def test_rows_in_any_order(tmp_path):
