@@ -2,14 +2,10 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 import gravkern as gk
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _STEP = 0.25
 _RESULT, _MAP = Path("gravkern-demo.nc"), Path("gravkern-demo.png")
@@ -26,42 +22,27 @@ def demo() -> None:
     import xarray as xr
 
     from gravkern.cli.jobs import check_outputs
+    from gravkern.formats.gfc import bundled_file
     from gravkern.plot import result_sheet, save
 
     check_outputs(_RESULT, _MAP)
     model = gk.read_model("EGM96")
-    radius = model.radius
     globe = xr.Dataset(coords={"lat": np.arange(-90, 90 + _STEP, _STEP), "lon": np.arange(-180, 180, _STEP)})
-    click.echo(f"EGM96 to degree 360 on its own sphere, {globe.sizes['lat']} × {globe.sizes['lon']} nodes")
-    anomaly = gk.synthesize(model, "gravity_anomaly", globe, radius=radius)
+    click.echo(f"Anomalies of EGM96, degrees 0 to 360, on GRS80: {globe.sizes['lat']} × {globe.sizes['lon']} nodes")
+    anomaly = gk.synthesize(model, "ellipsoidal_gravity_anomaly", globe, min_degree=0)
     integrating = time.perf_counter()
-    result = gk.vening_meinesz(anomaly).assign(
-        height_anomaly=gk.stokes(anomaly, radius=radius), gravity_anomaly=anomaly
-    )
-    click.echo(f"Stokes and Vening Meinesz took {time.perf_counter() - integrating:.2f} s")
+    result = gk.ellipsoidal_vening_meinesz(anomaly).assign(height_anomaly=gk.ellipsoidal_stokes(anomaly))
+    click.echo(f"Integrating them to a geoid and deflections took {time.perf_counter() - integrating:.2f} s")
 
     click.echo("Largest misfit against the model's own synthesis:")
     for name, factor, unit in (("height_anomaly", 1e3, " mm"), ("xi", 1, "″"), ("eta", 1, "″")):
-        misfit = float(abs(result[name] - gk.synthesize(model, name, globe, radius=radius)).max())
+        misfit = float(abs(result[name] - gk.synthesize(model, name, globe, min_degree=0)).max())
         click.echo(f"  {name:<15}{factor * misfit:.1e}{unit}")
-    click.echo("Largest misfit against ICGEM's published values at 9 points on GRS80:")
-    click.echo(f"  {'height_anomaly':<15}{1e3 * _published_misfit(model, globe):.3f} mm")
+    published = gk.read_points(bundled_file("icgem_egm96_points.csv")).set_index(["lat", "lon"])["height_anomaly_ell"]
+    misfit = float(abs(result["height_anomaly"] - published.to_xarray()).max())
+    click.echo(f"Largest misfit against ICGEM's published values at {published.size} points:")
+    click.echo(f"  {'height_anomaly':<15}{1e3 * misfit:.1e} mm")
 
-    gk.write_grid(result, _RESULT)
-    save(result_sheet(result, title="The geoid of EGM96, by Stokes's integral on a sphere"), _MAP)
+    gk.write_grid(result.assign(gravity_anomaly=anomaly), _RESULT)
+    save(result_sheet(result, title="The geoid of EGM96, integrated from its gravity anomalies"), _MAP)
     click.echo(f"Wrote {_RESULT} and {_MAP}; {time.perf_counter() - started:.1f} s in all")
-
-
-def _published_misfit(model: "gk.GravityModel", globe: "xr.Dataset") -> float:
-    """Stokes's integral holds on a sphere, so each parallel of check points gets the sphere through it."""
-    from gravkern.formats.gfc import bundled_file
-
-    ellipsoid, worst = gk.Ellipsoid.named("GRS80"), 0.0
-    for _, points in gk.read_points(bundled_file("icgem_egm96_points.csv")).groupby("lat"):
-        latitude, radius = map(float, ellipsoid.geocentric(points["lat"].iloc[0]))
-        gravity = float(ellipsoid.normal_gravity(points["lat"].iloc[0]))
-        anomaly = gk.synthesize(model, "gravity_anomaly", globe, radius=radius)
-        heights = gk.stokes(anomaly, at=points.assign(lat=latitude), radius=radius, gravity=gravity)
-        zero_degree = (model.gm - ellipsoid.gm) / (radius * gravity)
-        worst = max(worst, abs(heights.values + zero_degree - points["height_anomaly_ell"]).max())
-    return worst

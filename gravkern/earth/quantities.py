@@ -1,12 +1,25 @@
 """Names and units of the quantities that results hold."""
 
+import numpy as np
+
+from gravkern.arrays import Array
+from gravkern.grids.units import ACCELERATION, ANGLE, LENGTH, MILLIGAL, POTENTIAL
 from gravkern.version import __version__
+
+DIMENSIONS = {
+    "disturbing_potential": POTENTIAL,
+    "height_anomaly": LENGTH,
+    "gravity_anomaly": ACCELERATION,
+    "gravity_disturbance": ACCELERATION,
+    "deflection": ANGLE,
+}
 
 _DESCRIPTIONS = {
     "disturbing_potential": ("disturbing potential", "m2 s-2"),
     "height_anomaly": ("height anomaly", "m"),
     "gravity_anomaly": ("gravity anomaly", "mGal"),
     "gravity_disturbance": ("gravity disturbance", "mGal"),
+    "deflection": ("total deflection of the vertical", "arcsec"),
     "xi": ("north deflection of the vertical", "arcsec"),
     "eta": ("east deflection of the vertical", "arcsec"),
     "ellipsoidal_gravity_anomaly": ("gravity anomaly along the ellipsoid's normal", "mGal"),
@@ -30,3 +43,15 @@ def describe(quantity: str) -> dict[str, object]:
 def provenance() -> dict[str, object]:
     """What made a result."""
     return {"source": f"gravkern {__version__}"}
+
+
+def spectrum_of(quantity: str, degree: Array, radius: float) -> Array:
+    """Degree n of a scalar quantity, in its usual unit, per unit of T_n; for the height anomaly, times γ."""
+    shifts = {"gravity_anomaly": -1, "gravity_disturbance": 1}
+    return (degree + shifts[quantity]) / (radius * MILLIGAL) if quantity in shifts else np.ones(np.shape(degree))
+
+
+def tscherning_rapp(degree: Array) -> Array:
+    """The Earth's anomaly degree variances in mGal², from degree 3 (Tscherning & Rapp 1974, model 4)."""
+    n = np.maximum(degree, 3)
+    return np.where(degree >= 3, 425.28 * (n - 1) / ((n - 2) * (n + 24)) * 0.999617 ** (n + 2), 0.0)

@@ -25,6 +25,7 @@ class Field:
 
     Each harmonic sum is made once, when a quantity first needs it. `height` broadcasts against the
     targets' shape. With `sphere`, latitudes are spherical and heights are above a sphere of that radius.
+    `weights` multiply the degrees.
     """
 
     def __init__(
@@ -37,12 +38,13 @@ class Field:
         min_degree: int = 2,
         sphere: float | None = None,
         gradient: bool = False,
+        weights: Array | float = 1.0,
     ) -> None:
         self.model, self.ellipsoid, self.targets = model, ellipsoid, targets
         self.height, self.sphere, self._gradient = np.asarray(height, dtype=float), sphere, gradient
         self._coefficients = complex_coefficients(model, ellipsoid)
         self._degree = np.arange(model.max_degree + 1.0)
-        self._band = (self._degree >= min_degree) * model.gm
+        self._band = (self._degree >= min_degree) * model.gm * weights
         self._tide = PERMANENT_C20 * (model.tide_system == "mean_tide" and min_degree <= 2 <= model.max_degree)
         self._coefficients[0, 2:3] -= self._tide
         latitude, self.radius = self._position(targets.latitudes, self.height)

@@ -42,37 +42,82 @@ class _Rings:
         _unfold(sums, self.index, self.sign, result)
         return result
 
+    def project(self, values: Array, first_order: int, coefficients: Array) -> None:
+        """Add Σ values[row, latitude] P_nm to each row of coefficients."""
+        if len(values):
+            sums = np.zeros((len(values), 2, self.sine.size), complex)
+            _fold(values, self.index, self.sign, sums)
+            analyze_orders(sums, first_order, self.sine, self.cosine, coefficients)
+
 
 def top_degree(rows: int, columns: int, on_poles: bool) -> int:
     """The highest degree that a global grid determines."""
     return min(rows - on_poles - 1, (columns - 1) // 2)
 
 
-def analyze(values: Array, west: float, on_poles: bool, max_degree: int | None = None) -> Array:
+def analyze(
+    values: Array, west: float, on_poles: bool, max_degree: int | None = None, latitude: Array | None = None
+) -> Array:
     """Coefficients of a global grid, exact for a field without content above `top_degree`.
 
     Rows run from south to north, and either include both poles or stop half a step short of them.
-    Columns go once round the globe from the longitude `west`.
+    Columns go once round the globe from the longitude `west`. If the rows stand for slightly different
+    latitudes, those are given, and the values must hold the ratio of the areas.
     """
-    rows, columns = values.shape
-    top = top_degree(rows, columns, on_poles) if max_degree is None else max_degree
-    rings = _Rings((np.arange(rows) - (rows - 1) / 2) * (np.pi / (rows - on_poles)), None)
-    order = np.arange(top + 1)
-    scale = _normalisation(order) * np.exp(-1j * order * west) / (2 * columns)
-    fourier = np.empty((top + 1, rows), complex)
-    coefficients = np.zeros((top + 1, top + 1), complex)
+    top = top_degree(len(values), values.shape[1], on_poles) if max_degree is None else max_degree
+    rings = _Rings(_even_rows(len(values), on_poles) if latitude is None else latitude, None)
+    fourier, coefficients = _analyze_rows(values, west, top), np.zeros((top + 1, top + 1), complex)
+
+    def transform_orders(part: slice) -> None:
+        rings.project(weigh_orders(fourier[part], part.start, on_poles), part.start, coefficients[part])
+
+    run_blocks(transform_orders, top + 1, _ORDERS_PER_BLOCK, "analysis")
+    return coefficients
+
+
+def analyze_gradient(north: Array, east: Array, west: float, on_poles: bool) -> Array:
+    """As `analyze`, for the field whose gradient fits the given one best: the transpose of `_gradient_rows`."""
+    top, rings = top_degree(len(north), north.shape[1], on_poles), _Rings(_even_rows(len(north), on_poles), None)
+    fourier = [_analyze_rows(values, west, top) for values in (north, east)]
+    coefficients, n = np.zeros((top + 1, top + 1), complex), np.arange(top + 1)
+
+    def transform_orders(part: slice) -> None:
+        # Over a pole both components change sign, as if their order were one higher.
+        along, across = (weigh_orders(values[part], part.start + 1, on_poles) for values in fourier)
+        m, tilted = np.arange(part.start, part.stop)[:, None], -1j * across * np.sin(rings.latitude)
+        up, down = np.zeros((2, len(m), top + 1), complex)
+        raised, lowered, zonal = tilted + along, tilted - along, int(part.start == 0)
+        raised[:zonal] = 2 * along[:zonal]
+        last = len(m) - (part.stop > top)
+        rings.project(raised[:last], part.start + 1, up[:last])
+        rings.project(lowered[zonal:], part.start - 1 + zonal, down[zonal:])
+        block = coefficients[part]
+        rings.project(-1j * m * across * np.cos(rings.latitude), part.start, block)
+        block += up * _ladder(n, m) + down * _ladder(n, -m) * (n >= m)
+        block *= np.where(n, 1 / np.maximum(n * (n + 1), 1), 0)
+
+    run_blocks(transform_orders, top + 1, _ORDERS_PER_BLOCK, "analysis")
+    return coefficients
+
+
+def _even_rows(rows: int, on_poles: bool) -> Array:
+    return (np.arange(rows) - (rows - 1) / 2) * (np.pi / (rows - on_poles))
+
+
+def _analyze_rows(values: Array, west: float, top: int) -> Array:
+    """The Fourier coefficients [order, row], scaled for the Legendre stage."""
+    order, fourier = np.arange(top + 1), np.empty((top + 1, len(values)), complex)
+    scale = _normalisation(order) * np.exp(-1j * order * west) / (2 * values.shape[1])
 
     def transform_rows(part: slice) -> None:
         fourier[:, part] = (fft.rfft(values[part])[:, : top + 1] * scale).T
 
-    def transform_orders(part: slice) -> None:
-        sums = np.zeros((part.stop - part.start, 2, rings.sine.size), complex)
-        _fold(weigh_orders(fourier[part], part.start, on_poles), rings.index, rings.sign, sums)
-        analyze_orders(sums, part.start, rings.sine, rings.cosine, coefficients[part])
+    run_blocks(transform_rows, len(values), _ROWS_PER_BLOCK, "parallels")
+    return fourier
 
-    run_blocks(transform_rows, rows, _ROWS_PER_BLOCK, "parallels")
-    run_blocks(transform_orders, top + 1, _ORDERS_PER_BLOCK, "analysis")
-    return coefficients
+
+def _ladder(n: Array, m: Array) -> Array:
+    return np.sqrt(np.maximum((n - m) * (n + m + 1), 0) / 4)
 
 
 def synthesize_grid(
@@ -146,8 +191,8 @@ def _gradient_rows(block: Array, order: Array, value: Array, rings: _Rings) -> t
     """
     n, m = np.arange(block.shape[1]), order[:, None]
     up, down = np.empty_like(value), np.empty_like(value)
-    rings.sum_degrees(block * np.sqrt(np.maximum((n - m) * (n + m + 1), 0) / 4), order[0] + 1, up)
-    lowered = block * np.sqrt(np.maximum((n + m) * (n - m + 1), 0) / 4)
+    rings.sum_degrees(block * _ladder(n, m), order[0] + 1, up)
+    lowered = block * _ladder(n, -m)
     if order[0] == 0:
         down[:, 0] = -up[:, 0]
         rings.sum_degrees(lowered[1:], 0, down[:, 1:])

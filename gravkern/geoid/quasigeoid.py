@@ -12,6 +12,7 @@ from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.earth.model import GravityModel, as_model
 from gravkern.earth.normal_fields import as_ellipsoid
 from gravkern.earth.synthesis import model_attributes
+from gravkern.earth.tides import require_same_tide_system
 from gravkern.errors import InputError, warn
 from gravkern.geoid.defaults import choose_kernel
 from gravkern.geoid.ground import Ground
@@ -55,7 +56,8 @@ def quasigeoid(
     """Height anomalies and deflections from gravity anomalies and a global model.
 
     The model's anomalies are removed, the rest is integrated, and the model is restored
-    (Sansò & Sideris 2013, Geoid Determination, chapter 10). Latitudes are geodetic.
+    (Sansò & Sideris 2013, Geoid Determination, chapter 10). Latitudes are geodetic. On a global grid the
+    rest goes through `ellipsoidal_stokes`.
 
     Parameters
     ----------
@@ -80,7 +82,8 @@ def quasigeoid(
     max_degree
         Use the model up to this degree only.
     tide_system
-        "tide_free", "zero_tide" or "mean_tide". By default the model's own.
+        "tide_free", "zero_tide" or "mean_tide". By default the model's own, which must then not conflict with
+        a `tide_system` attribute of the anomalies.
     potential
         W0 of the height datum in m²/s². It adds the zero-degree term (δGM/r − (W0 − U0))/γ. By default there
         is no such term, and the result has a mean of zero over the globe.
@@ -102,10 +105,13 @@ def quasigeoid(
     grid = as_grid(anomaly, "anomaly", ACCELERATION)
     mesh, ellipsoid = grid.mesh, as_ellipsoid(ellipsoid)
     model = as_model(model).truncated(max_degree).in_tide_system(tide_system)
+    if tide_system is None:
+        require_same_tide_system(
+            grid.attributes.get("tide_system"), model.tide_system, "the anomalies", f"the model {model.name}"
+        )
     reference = Reference(model, ellipsoid, potential)
     kernel = choose_kernel(kernel, cap, degree, model, mesh)
     targets = output_targets(anomaly, mesh, spacing, region)
-    # Harmonic analysis needs even rows, so a global grid keeps its geodetic latitudes on the sphere.
     convolution = Convolution(mesh, engine, quadrature, None if mesh.is_global else ellipsoid)
 
     solver = Solver(method, order, low_pass)

@@ -14,12 +14,20 @@ _TAPS, _TAP_WIDTH = 17, 3.2
 
 
 def interpolate(values: Array, mesh: Mesh, latitude: Array, longitude: Array, *, order: int = 1) -> Array:
-    """Values at points, by a spline of an odd order. In the outer half cells, and outside, the edge value holds."""
+    """Values at points, by a spline of an odd order. In the outer half cells, and outside, the edge value holds.
+
+    A point in a cell with a gap at a corner gets NaN.
+    """
     row = (latitude - mesh.lat.start) / mesh.lat.step
     column = (mesh.unwrap(longitude) - mesh.lon.start) / mesh.lon.step
     if not mesh.periodic:
         column = np.clip(column, 0, mesh.lon.size - 1)
     row = np.clip(row, -(mesh.pole_inset(-1) or 0), mesh.lat.size - 1 + (mesh.pole_inset(1) or 0))
+    gaps = np.isnan(values)
+    if gaps.any() and not gaps.all():  # a spline would carry one gap to every node
+        nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+        filled = interpolate(values[tuple(nearest)], mesh, latitude, longitude, order=order)
+        return np.where(interpolate(gaps.astype(float), mesh, latitude, longitude) > 1e-6, np.nan, filled)
     padded = _padded(_padded(values, mesh, 0, _HALO), mesh, 1, _HALO)
     places = np.array(np.broadcast_arrays(row, column)) + _HALO
     return ndimage.map_coordinates(padded, places, order=order, mode="nearest")

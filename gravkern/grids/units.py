@@ -66,7 +66,8 @@ def in_units(values: Any, dimension: Dimension, what: str) -> Any:
     """Numbers in gravkern's unit. A DataArray or Series keeps its labels, but not its attributes."""
     if not hasattr(values, "attrs"):
         return np.asarray(values, dtype=float)
-    converted = values * dimension.factor(values.attrs.get("units"), what)
+    units = values.attrs.get("units")  # a column of a file has the units of all columns, already converted
+    converted = values * dimension.factor(None if isinstance(units, dict) else units, what)
     converted.attrs = {}
     return converted
 
@@ -84,3 +85,4 @@ ANGLE = Dimension(
         },
     },
 )
+POTENTIAL = Dimension("m2 s-2", "m²/s², gpu", {"m2/s2": 1.0, "m2s-2": 1.0, "j/kg": 1.0, "gpu": 10.0})

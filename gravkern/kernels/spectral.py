@@ -1,5 +1,7 @@
 """Kernels known only by their spectrum."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gravkern.arrays import Array
@@ -38,5 +40,26 @@ class FarAnomalyKernel(Kernel):
     def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel
 
+    @property
+    def roughness(self) -> float:
+        return 0 if self._kernel.cap is None and not self._kernel.roughness else np.inf
+
     def whole_spectrum(self, max_degree: int) -> Array:
         return 1 - (np.arange(max_degree + 1) - 1) * self._kernel.spectrum(max_degree)
+
+
+class SpectrumKernel(Kernel):
+    """A kernel given as a smooth function of the degree, optionally cut off after `max_degree`."""
+
+    has_closed_form = False
+
+    def __init__(self, function: Callable[[Array], Array], max_degree: int | None = None) -> None:
+        self._function, self._max_degree = function, max_degree
+
+    @property
+    def roughness(self) -> float:
+        return self._max_degree or 0
+
+    def whole_spectrum(self, max_degree: int) -> Array:
+        degree = np.arange(min(max_degree, max_degree if self._max_degree is None else self._max_degree) + 1.0)
+        return np.pad(self._function(degree) + 0 * degree, (0, max_degree + 1 - degree.size))

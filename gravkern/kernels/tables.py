@@ -48,11 +48,13 @@ def band_limited_table(kernel: Kernel, step: float, farthest: float = math.pi) -
     window = taper(np.arange(max_degree + 1) / top)
     reach = min(reach_of(kernel, step), farthest + step)
     # The closed form has ripples that the taper would alter, or the two bands meet.
-    everywhere = kernel.roughness > top / 2 or cap < 4 * spread or not kernel.has_closed_form
+    everywhere = kernel.roughness > top / 2 or cap < 4 * spread
 
     def function(distance: Array) -> tuple[Array, Array]:
         if everywhere:
             return sum_spectrum(window * kernel.spectrum(max_degree), distance)
+        if not kernel.has_closed_form:
+            return _sum_by_zones(kernel, step, distance)
         value, derivative = kernel.evaluate(distance)
         centre = distance < 1.3 * spread
         spectrum = kernel.whole_spectrum(max_degree)
@@ -64,6 +66,18 @@ def band_limited_table(kernel: Kernel, step: float, farthest: float = math.pi) -
         return value, derivative
 
     return tabulate(function, reach, step / _INTERVALS_PER_CELL)
+
+
+def _sum_by_zones(kernel: Kernel, step: float, distance: Array) -> tuple[Array, Array]:
+    """Far from ψ = 0 a taper changes nothing, so a lower one, with its shorter sum, serves as well."""
+    sums, left = np.empty((2, *distance.shape)), np.ones(distance.shape, bool)
+    while left.any():
+        top = math.pi / step
+        zone = left & (distance < 1.5 * SPREAD * 4 * step) if top > 8 * kernel.roughness + 800 else left
+        degree = np.arange(math.ceil(top * (1 + 8 * TAPER_WIDTH)))
+        sums[:, zone] = sum_spectrum(taper(degree / top) * kernel.whole_spectrum(degree.size - 1), distance[zone])
+        left, step = left & ~zone, 4 * step
+    return sums[0], sums[1]
 
 
 @functools.lru_cache(maxsize=8)

@@ -55,13 +55,14 @@ def level_lines(
             )
             return
         both: dict[str, Any] = {"deflection_1": tilts[0], "deflection_2": tilts[1], "ellipsoid": ellipsoid}
-        sights = ahead[rows], back[rows], ends[0], ends[1]
         results[0, rows] = trigonometric.reciprocal_trigonometric_levelling(
-            length, *sights, height_1=height[one], **heights, **both
+            length, ahead[rows], back[rows], ends[0], ends[1], height_1=height[one], **heights, **both
         )
         first, second, third, fourth = heights.values()
         results[1, rows] = np.where(
-            np.isclose(first + second, third + fourth), trigonometric.refraction_coefficient(*sights, **both), np.nan
+            np.isclose(first + second, third + fourth),
+            trigonometric.refraction_coefficient(ahead[rows], back[rows], *ends, **both),
+            np.nan,
         )
 
     pattern = np.isnan(ahead) + 2 * np.isnan(back) + 4 * np.isnan(distance)

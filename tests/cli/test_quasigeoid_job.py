@@ -23,7 +23,7 @@ def test_demo(run):
     outcome = run("demo")
     assert max(map(float, re.findall(r"height_anomaly +(\S+) mm", outcome.stdout))) < 0.01
     heights = gk.read_grid("gravkern-demo.nc")
-    assert (heights.min(), heights.max()) == (pytest.approx(-107, abs=1), pytest.approx(86, abs=2))
+    assert (heights.min(), heights.max()) == (pytest.approx(-107, abs=1), pytest.approx(85, abs=1))
     assert Path("gravkern-demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -1,0 +1,269 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pyharm
+import pytest
+import xarray as xr
+
+import gravkern as gk
+from gravkern.integrals.transform import QUANTITIES
+from tests import truth
+from tests.truth import RADIUS, SPHERE, rms
+
+GRS80 = gk.Ellipsoid.named("GRS80")
+PAIRS = list(itertools.product(QUANTITIES, repeat=2))
+
+
+def labelled(fields, lat, lon):
+    grids = {name: truth.grid(values, lat, lon) for name, values in fields.items()}
+    return {**grids, "deflection": xr.Dataset({name: grids[name] for name in ("xi", "eta")})}
+
+
+def values(field):
+    return field.to_array().values if isinstance(field, xr.Dataset) else field.values
+
+
+def global_fields(cells):
+    field, (lat, lon) = truth.RandomField(2, 80), truth.global_axes(2, cells)
+    height = field.height(lat, lon)
+    fields = {
+        "height_anomaly": height,
+        "disturbing_potential": height * truth.GRAVITY,
+        "gravity_anomaly": field.values(lat, lon),
+    }
+    fields["gravity_disturbance"] = field.values(lat, lon, field.stokes * (field.degree + 1))
+    return labelled(fields | dict(zip(("xi", "eta"), field.deflections(lat, lon), strict=True)), lat, lon)
+
+
+def regional_fields(height=0.0):
+    """A stack of masses 20 to 60 km deep under a region of 9° by 12°."""
+    stack = [
+        (40, 10, -depth, 1e6 * share)
+        for depth, share in zip(range(20_000, 60_001, 10_000), (1, -4, 6, -4, 1), strict=True)
+    ]
+    lat, lon = 40 + np.arange(-150, 151) * 0.03, 10 + np.arange(-150, 151) * 0.04
+    return labelled(truth.PointMasses(stack).field(lat[:, None], lon, height), lat, lon)
+
+
+def regional_error(source, target, height=0.0):
+    inner = {"lat": slice(100, 201, 5), "lon": slice(100, 201, 5)}
+    exact = (regional_fields(height) if height else REGIONAL)[target].isel(inner)
+    found = gk.transform(REGIONAL[source], source, target, at=exact, height=height, **SPHERE)
+    return np.abs(values(found) - values(exact)).max() / np.abs(values(exact)).max()
+
+
+GLOBAL, REGIONAL = {cells: global_fields(cells) for cells in (False, True)}, regional_fields()
+
+
+@pytest.mark.parametrize("cells", [False, True])
+@pytest.mark.parametrize(("source", "target"), PAIRS)
+def test_every_pair_on_the_globe(source, target, cells):
+    exact = values(GLOBAL[cells][target])
+    found = gk.transform(GLOBAL[cells][source], source, target, **SPHERE)
+    np.testing.assert_allclose(values(found), exact, atol=1e-10 * np.abs(exact).max(), rtol=0)
+
+
+@pytest.mark.parametrize(("source", "target"), PAIRS)
+def test_every_pair_in_a_region(source, target):
+    assert regional_error(source, target) < 2e-3
+
+
+def test_deflections_by_the_summing_engines_on_the_globe():
+    at = {"lat": [-90, 12.3, 70], "lon": [0, 45.6, 300]}
+    fast, plain = (
+        gk.transform(GLOBAL[True]["deflection"], "deflection", "gravity_anomaly", at=at, engine=name)
+        for name in ("auto", "direct")
+    )
+    np.testing.assert_allclose(fast, plain, atol=1e-7)
+
+
+def altitude_errors(height):
+    """Against deep masses in pairs with no net mass or dipole."""
+    up, (lat, lon) = [(30, 20, 1), (-50, 200, -0.7), (85, 90, 0.5)], truth.global_axes(0.25, True)
+    masses = truth.PointMasses(
+        [(a, b, -depth, 1e9 * m * share) for a, b, m in up for depth, share in ((3e5, 1), (4e5, -2), (5e5, 1))]
+    )
+    anomaly = truth.grid(masses.field(lat[:, None], lon)["gravity_anomaly"], lat, lon)
+    exact = labelled(masses.field(lat[::9, None], lon[::9], height), lat[::9], lon[::9])
+    found = {
+        name: gk.transform(anomaly, "gravity_anomaly", name, height=height, at=exact[name], **SPHERE)
+        for name in QUANTITIES
+    }
+    return max(
+        np.abs(values(found[name]) - values(exact[name])).max() / np.abs(values(exact[name])).max() for name in found
+    )
+
+
+@pytest.mark.parametrize("height", [10e3, 250e3])
+def test_the_field_at_altitude(height):
+    assert altitude_errors(height) < 1e-9
+
+
+def test_downward_continuation():
+    aloft = regional_fields(8000)["gravity_anomaly"]
+    noisy, exact = aloft + np.random.default_rng(0).normal(0, 0.01, aloft.shape), REGIONAL["gravity_anomaly"]
+    options = {"radius": RADIUS + 8000, "height": -8000, "at": exact[100:200, 100:200]}
+    with pytest.warns(gk.AccuracyWarning, match="amplifies noise"):
+        raw = gk.transform(noisy, "gravity_anomaly", "gravity_anomaly", **options)
+    tame = gk.transform(noisy, "gravity_anomaly", "gravity_anomaly", regularisation=2e-3, **options)
+    assert tame.attrs["amplification"] == pytest.approx(1 / (2 * 2e-3**0.5), rel=0.01)
+    assert rms(tame - exact) < rms(raw - exact) / 10
+    with pytest.raises(gk.InputError, match="max_degree or regularisation"):
+        gk.transform(noisy, "gravity_anomaly", "gravity_anomaly", height=-30e3)
+
+
+def test_the_noise_gain_is_what_noise_does():
+    axis = np.arange(-100, 100) * 0.05
+    noise = truth.grid(np.random.default_rng(0).normal(size=(200, 200)), axis, axis)
+    for limit in (None, 1500):
+        found = gk.transform(noise, "height_anomaly", "gravity_anomaly", max_degree=limit)
+        assert rms(found[30:-30, 30:-30]) == pytest.approx(found.attrs["noise_gain"], rel=0.08)
+
+
+def test_near_and_far_zone_add_up(egm96):
+    nodes = truth.grid(0, np.arange(30, 56, 0.25), np.arange(-10, 25, 0.25))
+    anomaly, at = gk.synthesize(egm96, "gravity_anomaly", nodes, radius=RADIUS), nodes[48:56, 66:74]
+    options = {"kernel": "vanicek-kleusberg", "cap": 3, "degree": 40, "radius": RADIUS}
+    total = gk.vening_meinesz(anomaly, at=at, **options).assign(
+        height_anomaly=gk.stokes(anomaly, at=at, **options)
+    ) + gk.far_zone(egm96, at, **options)
+    for name in total:
+        np.testing.assert_allclose(total[name], gk.synthesize(egm96, name, at, radius=RADIUS), atol=1e-6)
+
+
+def test_custom_kernels():
+    def hotine(degrees):
+        inverse = 1 / np.sin(np.radians(degrees) / 2)
+        return inverse - np.log1p(inverse)
+
+    field = truth.RandomField(2, 100)
+    globe, region = (
+        field.anomaly(*truth.global_axes(1.5, True)),
+        field.anomaly(np.arange(-35, 36.0), np.arange(-40, 41.0)),
+    )
+    for kernel in (gk.CustomKernel(hotine), gk.CustomKernel(spectrum=1 / np.arange(1, 102))):
+        np.testing.assert_allclose(
+            gk.stokes(globe, kernel=kernel, **SPHERE),
+            field.height(globe.lat, globe.lon, 1 / (field.degree + 1)),
+            atol=1e-8,
+        )
+    spectrum, at = truth.zone_spectrum(lambda psi: hotine(np.degrees(psi)), 0, 5, 100), region[33:38, 38:43]
+    found = gk.vening_meinesz(region, kernel=gk.CustomKernel(hotine, cap=5), at=at, **SPHERE)
+    np.testing.assert_allclose(values(found), field.deflections(at.lat, at.lon, spectrum), atol=1e-5)
+
+
+def monin():
+    """The reference ellipsoid, δW, and a function for the exact N and Δg between the two level ellipsoids."""
+    constants = truth.case("monin_model_constants").set_index("name").value
+    geoid, reference = (
+        gk.Ellipsoid.from_equatorial_gravity(
+            semimajor_axis=constants.a,
+            flattening=constants[f"f_{name}"],
+            equatorial_gravity=constants.gamma_e,
+            angular_velocity=constants.omega,
+        )
+        for name in ("geoid", "ref")
+    )
+
+    def exact(lat):
+        height = 0 * lat
+        for _ in range(3):
+            height = height - geoid.geodetic(reference.cartesian(lat, 0, height))[2]
+        own = geoid.geodetic(reference.cartesian(lat, 0, height))[0]
+        return height, 1e5 * (geoid.normal_gravity(own) - reference.normal_gravity(lat)), 3600 * (own - lat)
+
+    return geoid, reference, exact
+
+
+def test_monins_constants_and_exact_field():
+    (geoid, reference, exact), rows = monin(), truth.case("monin_model_exact")
+    constants = truth.case("monin_model_constants").set_index("name").value
+    for name, ellipsoid in (("geoid", geoid), ("ref", reference)):
+        found = [
+            ellipsoid.gm,
+            ellipsoid.potential,
+            ellipsoid.polar_gravity,
+            ellipsoid.semiminor_axis,
+            ellipsoid.eccentricity_squared,
+        ]
+        np.testing.assert_allclose(
+            found, constants[[f"{key}_{name}" for key in ("GM", "U", "gamma_p", "b", "e2")]], rtol=1e-11
+        )
+    np.testing.assert_allclose(
+        exact(rows.lat_geodetic_deg.values * 1.0), rows[["N_m", "dg_mgal", "xi_arcsec"]].T, atol=2e-6, rtol=0
+    )
+
+
+def monin_solution(at=None):
+    (geoid, reference, exact), (lat, lon) = monin(), truth.global_axes(1, False)
+    anomaly, difference = truth.grid(exact(lat)[1][:, None], lat, lon), geoid.potential - reference.potential
+    return gk.ellipsoidal_stokes(anomaly, ellipsoid=reference, potential_difference=difference, at=at)
+
+
+def test_monins_model():
+    (_, reference, exact), found, rows = monin(), monin_solution(), truth.case("monin_table")
+    assert np.abs(found - exact(found.lat.values)[0][:, None]).max() < 0.002
+    geodetic = np.degrees(np.arctan(np.tan(np.radians(rows.lat_geocentric_deg)) / (1 - reference.eccentricity_squared)))
+    np.testing.assert_allclose(monin_solution({"lat": geodetic, "lon": 0}), rows.normal, atol=0.002)
+
+
+def test_monins_model_on_a_sphere():
+    (_, reference, exact), rows, (lat, lon) = monin(), truth.case("monin_stokes"), truth.global_axes(5, False)
+    geodetic = np.degrees(np.arctan(np.tan(np.radians(lat)) / (1 - reference.eccentricity_squared)))
+    for name, carried, at in (
+        ("geodetic", lat, rows.lat_geodetic_deg),
+        ("geocentric", geodetic, reference.geocentric(rows.lat_geodetic_deg)[0]),
+    ):
+        found = gk.stokes(
+            truth.grid(exact(carried)[1][:, None], lat, lon),
+            at={"lat": at, "lon": 0},
+            radius=6371151.0,
+            gravity=9.797861,
+        )
+        np.testing.assert_allclose(found, rows[f"{name}_stokes"], atol=2e-4)
+
+
+def on_the_ellipsoid(cosine, sine, lat, lon):
+    """Δg in mGal, ζ, ξ and η on GRS80 from the coefficients of T, by pyharm."""
+    spherical, radius = GRS80.geocentric(lat)
+    arguments = (
+        truth.places(spherical, lon, radius, False),
+        truth.harmonics(cosine, sine, GRS80.gm, GRS80.semimajor_axis),
+        len(cosine) - 1,
+    )
+    potential, (north, west, up) = pyharm.shs.point(*arguments), pyharm.shs.point_grad1(*arguments)
+    lean, gravity = np.radians(lat - spherical)[:, None], GRS80.normal_gravity(lat)[:, None]
+    anomaly = (
+        potential / gravity * GRS80.normal_gravity_gradient(lat)[:, None] - up * np.cos(lean) - north * np.sin(lean)
+    )
+    slopes = np.array([up * np.sin(lean) - north * np.cos(lean), west]) / gravity * truth.ARCSECONDS
+    return truth.grid(1e5 * anomaly, lat, lon), potential / gravity, slopes
+
+
+def disturbing(model):
+    cosine = model.cosine.copy()
+    cosine[:21, 0] -= GRS80.zonal_coefficients()
+    return cosine, model.sine
+
+
+def test_a_real_field_on_the_ellipsoid(egm96):
+    anomaly, height, slopes = on_the_ellipsoid(*disturbing(egm96.truncated(150)), *truth.global_axes(1, True))
+    np.testing.assert_allclose(gk.ellipsoidal_stokes(anomaly), height, atol=1e-6, rtol=0)
+    np.testing.assert_allclose(values(gk.ellipsoidal_vening_meinesz(anomaly)), slopes, atol=1e-6, rtol=0)
+    model = replace(egm96.truncated(40), gm=GRS80.gm, radius=GRS80.semimajor_axis)
+    for ground in (None, 0 * anomaly - xr.DataArray(height, anomaly.coords)):
+        result = gk.quasigeoid(anomaly, model, ground, degree=10, negative_heights="land")
+        assert rms(result.height_anomaly - height) < (1e-3 if ground is None else 3e-3)
+
+
+def test_bad_input():
+    region = REGIONAL["gravity_anomaly"]
+    with pytest.raises(gk.InputError, match="choose from: disturbing_potential"):
+        gk.transform(region, "gravity_anomaly", "geoid")
+    with pytest.raises(gk.InputError, match="both 'xi' and 'eta'"):
+        gk.transform(region, "deflection", "gravity_anomaly")
+    with pytest.raises(gk.InputError, match=r"global grid.*use quasigeoid"):
+        gk.ellipsoidal_stokes(region)
+    with pytest.raises(gk.InputError, match="conflicting tide systems"):
+        gk.quasigeoid(region.assign_attrs(tide_system="mean_tide"), gk.read_model("EGM96"))
