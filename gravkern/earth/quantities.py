@@ -26,6 +26,9 @@ _DESCRIPTIONS = {
     "ellipsoidal_gravity_disturbance": ("gravity disturbance along the ellipsoid's normal", "mGal"),
     "geoid_height": ("geoid height", "m"),
     "vertical_gradient": ("vertical gradient of the gravity anomaly", "mGal m-1"),
+    "anomaly": ("free-air anomaly", "mGal"),
+    "hybrid_height": ("height of the hybrid conversion surface", "m"),
+    "correction": ("correction to the gravimetric surface", "m"),
     "g1": ("Molodensky's first correction G1", "mGal"),
     "terrain_correction": ("terrain correction", "mGal"),
     "indirect_effect": ("indirect effect of Helmert's second condensation on the geoid", "m"),
@@ -35,7 +38,8 @@ _DESCRIPTIONS = {
 
 def describe(quantity: str) -> dict[str, object]:
     """The CF attributes of a quantity."""
-    long_name, units = _DESCRIPTIONS[quantity]
+    long_name, units = _DESCRIPTIONS[quantity.removesuffix("_error")]
+    long_name = f"standard deviation of the {long_name}" if quantity.endswith("_error") else long_name
     standard = {"standard_name": "geoid_height_above_reference_ellipsoid"} if quantity == "geoid_height" else {}
     return {"long_name": long_name, "units": units, **standard}
 
@@ -49,9 +53,3 @@ def spectrum_of(quantity: str, degree: Array, radius: float) -> Array:
     """Degree n of a scalar quantity, in its usual unit, per unit of T_n; for the height anomaly, times γ."""
     shifts = {"gravity_anomaly": -1, "gravity_disturbance": 1}
     return (degree + shifts[quantity]) / (radius * MILLIGAL) if quantity in shifts else np.ones(np.shape(degree))
-
-
-def tscherning_rapp(degree: Array) -> Array:
-    """The Earth's anomaly degree variances in mGal², from degree 3 (Tscherning & Rapp 1974, model 4)."""
-    n = np.maximum(degree, 3)
-    return np.where(degree >= 3, 425.28 * (n - 1) / ((n - 2) * (n + 24)) * 0.999617 ** (n + 2), 0.0)

@@ -15,6 +15,7 @@ from gravkern.earth.normal_fields import as_ellipsoid
 from gravkern.earth.quantities import describe, provenance
 from gravkern.earth.tides import PERMANENT_C20
 from gravkern.engines.harmonics import synthesize_grid, synthesize_points
+from gravkern.engines.memory import require_memory
 from gravkern.errors import InputError, require_choice, require_positive, require_whole
 from gravkern.grids.targets import Places, Targets, as_targets, target_heights
 from gravkern.grids.units import ARCSECOND, MILLIGAL
@@ -42,6 +43,7 @@ class Field:
     ) -> None:
         self.model, self.ellipsoid, self.targets = model, ellipsoid, targets
         self.height, self.sphere, self._gradient = np.asarray(height, dtype=float), sphere, gradient
+        require_memory(4 * math.prod(targets.shape))
         self._coefficients = complex_coefficients(model, ellipsoid)
         self._degree = np.arange(model.max_degree + 1.0)
         self._band = (self._degree >= min_degree) * model.gm * weights

@@ -54,7 +54,8 @@ def sum_columns(terrain: Terrain, zones: Zones, latitude: Array, longitude: Arra
 @compiled
 def _sum(terrain: Terrain, zones: Zones, latitude: Array, longitude: Array, level: Array, result: Array) -> None:
     columns, reach = terrain.levels.shape[2], min(zones.outer, zones.rim_end)
-    along, across = np.empty(columns), np.empty(columns)
+    along, across, chord, share = np.empty(columns), np.empty(columns), np.empty(columns), np.empty(columns)
+    north, east, top = np.empty(columns), np.empty(columns), np.empty(columns)
     for point in range(latitude.size):
         sine, cosine = math.sin(latitude[point]), math.cos(latitude[point])
         place = (longitude[point] - terrain.west) / terrain.lon_step
@@ -65,52 +66,97 @@ def _sum(terrain: Terrain, zones: Zones, latitude: Array, longitude: Array, leve
             along[column - low] = 4 * math.sin((column - place) * terrain.lon_step / 2) ** 2
             across[column - low] = math.sin((column - place) * terrain.lon_step)
 
-        potential = down = northward = eastward = 0.0
         first_row = np.searchsorted(terrain.latitude, latitude[point] - 1.01 * reach)
         for row in range(first_row, np.searchsorted(terrain.latitude, latitude[point] + 1.01 * reach)):
             rise, row_cosine = terrain.latitude[row] - latitude[point], math.cos(terrain.latitude[row])
             base, scale, ahead = 4 * math.sin(rise / 2) ** 2, cosine * row_cosine, math.sin(rise)
-            area = terrain.area[row]
             width = half_width(reach, base, scale) / terrain.lon_step
-            for column in range(max(math.ceil(place - width), low), min(math.floor(place + width), high) + 1):
-                square = base + scale * along[column - low]
-                chord = math.sqrt(square)
-                north, east = ahead + sine * row_cosine * along[column - low] / 2, row_cosine * across[column - low]
-                share = fade_at(chord, zones.inner, zones.outer) * fade_at(chord, zones.rim_start, zones.rim_end)
-                for surface in range(terrain.densities.size):
-                    top = terrain.levels[surface, row, column % columns] - level[point]
-                    if chord < zones.prisms:
+            start, stop = max(math.ceil(place - width), low), min(math.floor(place + width), high) + 1
+            count, turned, sideways = (
+                max(stop - start, 0),
+                along[start - low : stop - low],
+                across[start - low : stop - low],
+            )
+            for index in range(count):
+                chord[index] = math.sqrt(base + scale * turned[index])
+                north[index], east[index] = ahead + sine * row_cosine * turned[index] / 2, row_cosine * sideways[index]
+                share[index] = fade_at(chord[index], zones.inner, zones.outer) * fade_at(
+                    chord[index], zones.rim_start, zones.rim_end
+                )
+
+            for surface in range(terrain.densities.size):
+                density, column = terrain.densities[surface], start % columns
+                for index in range(count):
+                    top[index] = terrain.levels[surface, row, column] - level[point]
+                    column = column + 1 if column + 1 < columns else 0
+                    if chord[index] < zones.prisms:
                         turn = (
-                            math.atan2(sine * across[column - low], 1 - along[column - low] / 2)
-                            if width * terrain.lon_step > 0.1
-                            else 0.0
+                            math.atan2(sine * sideways[index], 1 - turned[index] / 2) if turned[index] > 0.01 else 0.0
                         )
-                        parts = _cell(north, east, square, top, terrain.lat_step, area, turn, terrain.trodden[surface])
-                    else:
-                        parts = _line(north, east, chord, top, terrain.lat_step, area)
-                    weight = share * terrain.densities[surface]
-                    potential += weight * parts[0]
-                    down += weight * parts[1]
-                    northward += weight * parts[2]
-                    eastward += weight * parts[3]
-        result[point, 0], result[point, 1], result[point, 2], result[point, 3] = potential, down, northward, eastward
+                        size = terrain.lat_step, terrain.area[row]
+                        parts = _cell(
+                            north[index],
+                            east[index],
+                            chord[index] ** 2,
+                            top[index],
+                            *size,
+                            turn,
+                            terrain.trodden[surface],
+                        )
+                        _add(result[point], density * share[index], parts)
+                lines = _lines(
+                    north, east, chord, share, top[:count], zones.prisms, terrain.lat_step, terrain.area[row]
+                )
+                _add(result[point], density * terrain.area[row], lines)
 
 
 @inlined
-def _line(
-    north: float, east: float, chord: float, top: float, length: float, area: float
+def _add(total: Array, weight: float, parts: tuple[float, float, float, float]) -> None:
+    for index in range(4):
+        total[index] += weight * parts[index]
+
+
+@compiled
+def _lines(
+    north: Array, east: Array, chords: Array, shares: Array, tops: Array, nearest: float, length: float, area: float
 ) -> tuple[float, float, float, float]:
-    """A line of mass, with the factor exp(5τ/2) of spherical geometry to first order."""
-    slant = math.sqrt(chord * chord + top * top)
-    inverse, flat = 1 / slant, 1 / chord
-    logarithm = math.copysign(math.log((abs(top) + slant) * flat), top)
-    down = inverse - flat - 2 * logarithm + 2.5 * top * inverse
-    # Gravity falls off fastest, so it gets the second-order term of the mean over the cell.
+    """Lines of mass per unit area, with the factor exp(5τ/2) of spherical geometry to first order.
+
+    The attractions get the second-order term of their mean over the cell.
+    """
+    potential = downward = northward = eastward = 0.0
     breadth = area / length
-    down += ((length * north) ** 2 + (breadth * east) ** 2) * (inverse**5 - flat**5) / 8
-    down -= (length * length + breadth * breadth) * (inverse**3 - flat**3) / 24
-    sideways = area * (top * inverse * flat * flat + 2.5 * (flat - inverse))
-    return area * (logarithm + 2.5 * (slant - chord)), area * down, sideways * north, sideways * east
+    spread = (length * length + breadth * breadth) / 24
+    for index in range(tops.size):
+        top, chord, share = tops[index], max(chords[index], nearest), shares[index] * (chords[index] >= nearest)
+        slant = math.sqrt(chord * chord + top * top)
+        inverse, flat = 1 / slant, 1 / chord
+        logarithm = 2 * _artanh(top / (slant + chord))  # arsinh(top/chord)
+        down = inverse - flat - 2 * logarithm + 2.5 * top * inverse - spread * (inverse**3 - flat**3)
+        down += ((length * north[index]) ** 2 + (breadth * east[index]) ** 2) * (inverse**5 - flat**5) / 8
+        sideways = top * inverse * flat * flat * (1 + 1.5 * spread * inverse * inverse) + 2.5 * (flat - inverse)
+        potential += share * (logarithm + 2.5 * (slant - chord))
+        downward += share * down
+        northward += share * sideways * north[index]
+        eastward += share * sideways * east[index]
+    return potential, downward, northward, eastward
+
+
+@inlined
+def _artanh(x: float) -> float:
+    """By halving twice and a short series, because a call to the logarithm would not vectorise."""
+    x /= 1 + math.sqrt(1 - x * x)
+    x /= 1 + math.sqrt(1 - x * x)
+    square = x * x
+    return (
+        4
+        * x
+        * (
+            1
+            + square
+            * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9 + square * (1 / 11 + square / 13)))))
+        )
+    )
 
 
 @compiled

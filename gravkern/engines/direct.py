@@ -74,16 +74,24 @@ def _sum(sources: Sources, table: Table, latitude: Array, longitude: Array, want
                 locate(table, haversine[:count], interval, fraction)
                 if wanted.value:
                     look_up(table, False, haversine[:count], interval, fraction, kernel)
+                    if wanted.squared:
+                        kernel[:count] *= kernel[:count]
                     for field in range(fields):
                         result[point, field, 0] += _dot(sources.weighted[field, row, start:stop], kernel)
                 if wanted.gradient:
                     look_up(table, True, haversine[:count], interval, fraction, kernel)
-                    for field in range(fields):
-                        plain, curved, east = _moments(
-                            sources.weighted[field, row, start:stop], kernel, near, across[start:stop]
+                    straight, curved, sideways = math.sin(rise), 2 * sine * row_cosine, across[start:stop]
+                    for index in range(count):
+                        north, east = (
+                            kernel[index] * (straight + curved * near[index]),
+                            kernel[index] * row_cosine * sideways[index],
                         )
-                        result[point, field, 1] += math.sin(rise) * plain + 2 * sine * row_cosine * curved
-                        result[point, field, 2] += row_cosine * east
+                        kernel[index], fraction[index] = (
+                            (north * north, east * east) if wanted.squared else (north, east)
+                        )
+                    for field in range(fields):
+                        result[point, field, 1] += _dot(sources.weighted[field, row, start:stop], kernel)
+                        result[point, field, 2] += _dot(sources.weighted[field, row, start:stop], fraction)
 
 
 @compiled
@@ -92,14 +100,3 @@ def _dot(values: Array, kernel: Array) -> float:
     for index in range(values.size):
         total += values[index] * kernel[index]
     return total
-
-
-@compiled
-def _moments(values: Array, kernel: Array, along: Array, across: Array) -> tuple[float, float, float]:
-    plain, curved, east = 0.0, 0.0, 0.0
-    for index in range(values.size):
-        product = values[index] * kernel[index]
-        plain += product
-        curved += product * along[index]
-        east += product * across[index]
-    return plain, curved, east

@@ -66,7 +66,7 @@ def analyze(
     """
     top = top_degree(len(values), values.shape[1], on_poles) if max_degree is None else max_degree
     rings = _Rings(_even_rows(len(values), on_poles) if latitude is None else latitude, None)
-    fourier, coefficients = _analyze_rows(values, west, top), np.zeros((top + 1, top + 1), complex)
+    fourier, coefficients = analyze_rows(values, west, top), np.zeros((top + 1, top + 1), complex)
 
     def transform_orders(part: slice) -> None:
         rings.project(weigh_orders(fourier[part], part.start, on_poles), part.start, coefficients[part])
@@ -78,7 +78,7 @@ def analyze(
 def analyze_gradient(north: Array, east: Array, west: float, on_poles: bool) -> Array:
     """As `analyze`, for the field whose gradient fits the given one best: the transpose of `_gradient_rows`."""
     top, rings = top_degree(len(north), north.shape[1], on_poles), _Rings(_even_rows(len(north), on_poles), None)
-    fourier = [_analyze_rows(values, west, top) for values in (north, east)]
+    fourier = [analyze_rows(values, west, top) for values in (north, east)]
     coefficients, n = np.zeros((top + 1, top + 1), complex), np.arange(top + 1)
 
     def transform_orders(part: slice) -> None:
@@ -104,10 +104,10 @@ def _even_rows(rows: int, on_poles: bool) -> Array:
     return (np.arange(rows) - (rows - 1) / 2) * (np.pi / (rows - on_poles))
 
 
-def _analyze_rows(values: Array, west: float, top: int) -> Array:
+def analyze_rows(values: Array, west: float, top: int) -> Array:
     """The Fourier coefficients [order, row], scaled for the Legendre stage."""
     order, fourier = np.arange(top + 1), np.empty((top + 1, len(values)), complex)
-    scale = _normalisation(order) * np.exp(-1j * order * west) / (2 * values.shape[1])
+    scale = np.where(order == 0, 1.0, np.sqrt(2.0)) * np.exp(-1j * order * west) / (2 * values.shape[1])
 
     def transform_rows(part: slice) -> None:
         fourier[:, part] = (fft.rfft(values[part])[:, : top + 1] * scale).T
@@ -130,14 +130,37 @@ def synthesize_grid(
     gradient: bool = False,
 ) -> Array:
     """The field [component, latitude, longitude], each degree n times spectrum[n] · ratio[latitude]^n."""
-    fourier = _fourier_rows(coefficients, spectrum, _Rings(latitude, ratio), gradient)
-    sum_orders = _order_summation(fourier.shape[-1], longitude)
-    result = np.empty((len(fourier), latitude.size, longitude.size))
+    return sum_orders(_fourier_rows(coefficients, spectrum, _Rings(latitude, ratio), gradient), longitude)
+
+
+def sum_orders(fourier: Array, longitude: Array) -> Array:
+    """From [component, latitude, order] to [component, latitude, longitude]."""
+    summation = _order_summation(fourier.shape[-1], longitude)
+    result = np.empty((*fourier.shape[:2], longitude.size))
 
     def transform_rows(part: slice) -> None:
-        result[:, part] = sum_orders(fourier[:, part])
+        result[:, part] = summation(fourier[:, part])
 
-    run_blocks(transform_rows, latitude.size, _ROWS_PER_BLOCK, "parallels")
+    run_blocks(transform_rows, fourier.shape[1], _ROWS_PER_BLOCK, "parallels")
+    return result
+
+
+def filter_orders(
+    fourier: Array, first_order: int, on_poles: bool, spectrum: Array, latitude: Array, gradient: bool
+) -> Array:
+    """Analysis, a spectrum and synthesis in one: from `analyze_rows`' [order, row] to [component, latitude, order].
+
+    Each order goes through on its own, so the coefficients are never all in memory.
+    """
+    source, target = _Rings(_even_rows(fourier.shape[1], on_poles), None), _Rings(latitude, None)
+    result = np.empty((3 if gradient else 1, latitude.size, len(fourier)), complex)
+
+    def transform_orders(part: slice) -> None:
+        first, block = first_order + part.start, np.zeros((part.stop - part.start, spectrum.size), complex)
+        source.project(weigh_orders(fourier[part], first, on_poles), first, block)
+        _sum_block(block, spectrum, first, target, result[:, :, part])
+
+    run_blocks(transform_orders, len(fourier), _ORDERS_PER_BLOCK, "harmonics")
     return result
 
 
@@ -157,14 +180,10 @@ def synthesize_points(
     def evaluate(part: slice) -> None:
         points = by_latitude[part]
         rings = _Rings(latitude[points], None if ratio is None else ratio[points])
-        result[:, points] = _sum_at_points(_fourier_rows(coefficients, spectrum, rings, gradient), longitude[points])
+        result[:, points] = sum_at_points(_fourier_rows(coefficients, spectrum, rings, gradient), longitude[points])
 
     run_blocks(evaluate, latitude.size, 1024, "synthesis")
     return result
-
-
-def _normalisation(order: Array) -> Array:
-    return np.where(order == 0, 1.0, np.sqrt(2.0))
 
 
 def _fourier_rows(coefficients: Array, spectrum: Array, rings: _Rings, gradient: bool) -> Array:
@@ -173,14 +192,20 @@ def _fourier_rows(coefficients: Array, spectrum: Array, rings: _Rings, gradient:
     fourier = np.empty((3 if gradient else 1, rings.index.size, size), complex)
 
     def transform_orders(part: slice) -> None:
-        order = np.arange(part.start, part.stop)
-        block = np.ascontiguousarray(coefficients[part, :size] * (_normalisation(order)[:, None] * spectrum))
-        value = rings.sum_degrees(block, part.start, fourier[0, :, part])
-        if gradient:
-            fourier[1:, :, part] = _gradient_rows(block, order, value, rings)
+        _sum_block(coefficients[part, :size], spectrum, part.start, rings, fourier[:, :, part])
 
     run_blocks(transform_orders, size, _ORDERS_PER_BLOCK, "synthesis")
     return fourier
+
+
+def _sum_block(coefficients: Array, spectrum: Array, first_order: int, rings: _Rings, fourier: Array) -> None:
+    """Fill fourier[component, latitude, order] for some consecutive orders."""
+    order = first_order + np.arange(len(coefficients))
+    block = np.ascontiguousarray(coefficients * (np.sqrt(2.0) * spectrum))
+    block[: int(first_order == 0)] /= np.sqrt(2.0)
+    value = rings.sum_degrees(block, first_order, fourier[0])
+    if len(fourier) > 1:
+        fourier[1], fourier[2] = _gradient_rows(block, order, value, rings)
 
 
 def _gradient_rows(block: Array, order: Array, value: Array, rings: _Rings) -> tuple[Array, Array]:
@@ -236,7 +261,7 @@ def _fold(values: Array, index: Array, sign: Array, sums: Array) -> None:
 
 
 @compiled
-def _sum_at_points(fourier: Array, longitude: Array) -> Array:
+def sum_at_points(fourier: Array, longitude: Array) -> Array:
     result = np.empty(fourier.shape[:2])
     for point in range(longitude.size):
         turn = complex(np.cos(longitude[point]), np.sin(longitude[point]))

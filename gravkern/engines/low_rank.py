@@ -18,7 +18,15 @@ from scipy import fft
 
 from gravkern.arrays import Array
 from gravkern.engines.jit import compiled
-from gravkern.engines.parallels import Stencil, column_groups, fill_kernel, make_stencil, sum_along_parallels
+from gravkern.engines.memory import current_store
+from gravkern.engines.parallels import (
+    Stencil,
+    column_groups,
+    fill_kernel,
+    make_stencil,
+    stencil_key,
+    sum_along_parallels,
+)
 from gravkern.engines.sources import Components, Sources
 from gravkern.engines.table import Table
 from gravkern.engines.threads import run_blocks
@@ -27,7 +35,7 @@ _WAVES_PER_BLOCK = 32
 _ROWS_PER_BLOCK = 64
 _PROBES = 5
 _FEWEST_ROWS = 24
-_KEPT_BYTES = 2**28
+_KEPT_BYTES = 2**30
 
 
 def sum_low_rank(
@@ -117,7 +125,7 @@ class _Band:
             data[part] = fft.fft(data[part], axis=2, overwrite_x=True)
 
         def blend(kernels: dict[int, Array], part: slice) -> None:
-            for block in range(part.start, part.stop):
+            for block in (block for block in range(part.start, part.stop) if ranks[block] > min(kernels)):
                 sums = np.zeros((*total.shape[:3], _WAVES_PER_BLOCK), complex)
                 for index in filter(lambda index: index < ranks[block], kernels):
                     kernel = fft.fft(kernels[index][np.count_nonzero(ranks[:block] > index)], length, axis=1)
@@ -176,6 +184,15 @@ class _Band:
         """Some blocks of an anchor's kernel: [block, component, offset from last to first, wavenumber]."""
         start = self.rows[anchor] - self.rows[0]
         latitudes = self.around[start : start + self.offsets.size][::-1].copy()
+        store, every = current_store(), np.arange(-(-(self.stencil.length // 2 + 1) // _WAVES_PER_BLOCK))
+        if not store.room:
+            return self._transform_kernel(anchor, latitudes, blocks)
+        # Other data may need other blocks, so a plan keeps them all.
+        key = stencil_key(self.table, self.stencil, self.wanted), self.latitude[anchor], latitudes.tobytes()
+        kernel = store.get(key, lambda: self._transform_kernel(anchor, latitudes, every))
+        return kernel if blocks.size == every.size else kernel[blocks]
+
+    def _transform_kernel(self, anchor: int, latitudes: Array, blocks: Array) -> Array:
         kernel = np.empty((blocks.size, self.wanted.size, latitudes.size, _WAVES_PER_BLOCK), complex)
 
         def transform(part: slice) -> None:

@@ -65,11 +65,16 @@ def filter_meridians(values: Array, response: Callable[[Array], Array], on_poles
     `response` takes the frequency in radians per row. `sign` is −1 for a quantity that changes sign
     over the pole. The result covers the whole circle: first the grid's rows, then their continuation.
     """
-    orders = np.moveaxis(fft.rfft(values), -2, -1)
-    parity = sign * (-1.0) ** np.arange(orders.shape[-2])[:, None]
-    circle = _round_trip(orders, parity, on_poles)
-    circle = fft.ifft(fft.fft(circle) * response(2 * np.pi * fft.fftfreq(circle.shape[-1])))
-    return fft.irfft(np.moveaxis(circle, -1, -2), values.shape[-1])
+    filtered = filter_circles(np.moveaxis(fft.rfft(values), -2, -1), 0, response, on_poles, sign=sign)
+    return fft.irfft(np.moveaxis(filtered, -1, -2), values.shape[-1])
+
+
+def filter_circles(
+    orders: Array, first_order: int, response: Callable[[Array], Array], on_poles: bool, *, sign: float
+) -> Array:
+    """`filter_meridians` for orders[..., order, row]."""
+    circle = _round_trip(orders, sign * (-1.0) ** (first_order + np.arange(orders.shape[-2]))[:, None], on_poles)
+    return fft.ifft(fft.fft(circle) * response(2 * np.pi * fft.fftfreq(circle.shape[-1])))
 
 
 def half_step_response(frequency: Array) -> Array:

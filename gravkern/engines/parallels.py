@@ -5,7 +5,8 @@ It is exact on the sphere: no planar or mean-latitude approximation.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import fft
 
 from gravkern.arrays import Array
 from gravkern.engines.jit import compiled
+from gravkern.engines.memory import current_store
 from gravkern.engines.sources import Components, Sources
 from gravkern.engines.table import Table, locate, look_up
 from gravkern.engines.threads import run_blocks
@@ -73,6 +75,18 @@ def make_stencil(sources: Sources, reach: float, latitude: Array, whole: Array, 
     )
 
 
+def stencil_key(table: Table, stencil: Stencil, wanted: Components) -> Hashable:
+    """What, with the latitudes, determines a row of the kernel."""
+    return (
+        table.value[::64].tobytes(),
+        table.reach,
+        stencil.length,
+        stencil.across.tobytes(),
+        stencil.position.tobytes(),
+        wanted,
+    )
+
+
 def sum_along_parallels(sources: Sources, table: Table, latitude: Array, longitude: Array, wanted: Components) -> Array:
     """The sums on a grid: [field, component, latitude, longitude]."""
     result = np.empty((len(sources.weighted), wanted.size, latitude.size, longitude.size))
@@ -96,14 +110,22 @@ def _sum_group(
     stops = np.searchsorted(sources.latitude, latitude + table.reach + 1e-9)
     spectra = fft.rfft(sources.weighted, stencil.length)
 
+    store, key = current_store(), stencil_key(table, stencil, wanted)
+
+    def kernel_spectra(output: float, rows: Array) -> Array:
+        buffer = np.empty((rows.size, wanted.size, stencil.length))
+        fill_kernel(table, stencil, output, rows, wanted, buffer)
+        return fft.rfft(buffer)
+
     def evaluate(part: slice) -> None:
         totals = np.zeros((part.stop - part.start, len(spectra), wanted.size, spectra.shape[2]), complex)
-        buffer = np.empty((_PAIRS_PER_FFT, wanted.size, stencil.length))
         for total, output in zip(totals, range(part.start, part.stop), strict=True):
             for start in range(starts[output], stops[output], _PAIRS_PER_FFT):
                 rows = sources.latitude[start : min(start + _PAIRS_PER_FFT, stops[output])]
-                fill_kernel(table, stencil, latitude[output], rows, wanted, buffer)
-                _accumulate(fft.rfft(buffer[: rows.size]), spectra, start, total)
+                kernel = store.get(
+                    (key, latitude[output], rows.tobytes()), partial(kernel_spectra, latitude[output], rows)
+                )
+                _accumulate(kernel, spectra, start, total)
         result[:, :, part, group] = np.moveaxis(fft.irfft(totals, stencil.length)[..., picked], 0, 2)
 
     run_blocks(evaluate, latitude.size, 4, "parallels")
@@ -143,6 +165,8 @@ def fill_kernel(
                 which = distinct[index]
                 north[position[index]] = values[which] * (straight + curved * along[which])
                 east[position[index]] = values[which] * cosine * across[index]
+        if wanted.squared:
+            kernel[row] *= kernel[row]
 
 
 @compiled

@@ -26,6 +26,7 @@ class Components(NamedTuple):
 
     value: bool = True
     gradient: bool = False
+    squared: bool = False  # square the kernel and its slopes before summing
 
     @property
     def size(self) -> int:

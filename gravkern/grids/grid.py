@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gravkern.arrays import Array
+from gravkern.engines.memory import require_memory
 from gravkern.errors import InputError, require_choice
 from gravkern.grids.axes import latitude_axis, longitude_axis
 from gravkern.grids.mesh import Mesh
@@ -26,6 +27,11 @@ class Grid:
     values: Array
     mesh: Mesh
     attributes: dict[str, Any] = field(default_factory=dict)
+    layers: xr.DataArray | None = None  # a template of any leading dimensions
+
+    @property
+    def is_lazy(self) -> bool:
+        return hasattr(self.values, "dask")
 
     @property
     def holds_means(self) -> bool:
@@ -65,7 +71,7 @@ def single_array(data: object, what: str) -> xr.DataArray:
     return data
 
 
-def _by_rows(data: object, what: str) -> tuple[xr.DataArray, Array, Array]:
+def _by_rows(data: object, what: str, stacked: bool = False) -> tuple[xr.DataArray, Array, Array]:
     """The array as (latitude, longitude) in its stored order, and those two coordinates."""
     array = single_array(data, what)
     lat, lon = (array[name] for name in find_axes(array, what))
@@ -74,11 +80,11 @@ def _by_rows(data: object, what: str) -> tuple[xr.DataArray, Array, Array]:
     if lat.ndim == 0 or lon.ndim == 0 or lat.dims == lon.dims:
         raise InputError(f"{what} is a list of points or a single line; a grid over latitude and longitude is needed")
     others = [name for name in array.dims if name not in lat.dims + lon.dims]
-    if any(array.sizes[name] != 1 for name in others):
+    if not stacked and any(array.sizes[name] != 1 for name in others):
         raise InputError(f"{what} has the extra dimensions {others}; select one grid with .sel or .isel")
     if array.dtype.kind not in "fiu":
         raise InputError(f"{what} holds {array.dtype} values, not real numbers")
-    return array.squeeze(others).transpose(*lat.dims, *lon.dims), lat.values, lon.values
+    return array.squeeze([] if stacked else others).transpose(..., *lat.dims, *lon.dims), lat.values, lon.values
 
 
 def ascending(data: object, what: str) -> xr.DataArray:
@@ -87,37 +93,43 @@ def ascending(data: object, what: str) -> xr.DataArray:
     lat_axis, rows = latitude_axis(lat, what)
     lon_axis, columns = longitude_axis(lon, what)
     order = np.argsort(lon if lon.size > lon_axis.size else columns)
-    values = np.asarray(array.values[as_slice(np.argsort(rows))][:, as_slice(order)], dtype=float)
+    values = array.data[as_slice(np.argsort(rows))][:, as_slice(order)].astype(float, copy=False)
     nodes = np.clip(lat_axis.nodes, -90, 90), lon_axis.start + lon_axis.step * np.arange(lon.size)
     return xr.DataArray(
         values, coordinates(*(np.round(axis, 12) + 0.0 for axis in nodes)), name=array.name, attrs=array.attrs
     )
 
 
-def as_grid(data: object, what: str, dimension: Dimension | None = None) -> Grid:
-    """The grid in ascending order, in gravkern's unit if a dimension is given. Gaps stay as NaN."""
-    array, lat, lon = _by_rows(data, what)
+def as_grid(data: object, what: str, dimension: Dimension | None = None, *, stacked: bool = False) -> Grid:
+    """The grid in ascending order, in gravkern's unit if a dimension is given. Gaps stay as NaN.
+
+    With `stacked`, other dimensions are allowed, and come first; and Dask arrays stay lazy.
+    """
+    array, lat, lon = _by_rows(data, what, stacked)
     lat_axis, rows = latitude_axis(lat, what)
     lon_axis, columns = longitude_axis(lon, what)
-    mesh, stored = Mesh(lat_axis, lon_axis), array.values
-    values = stored[as_slice(np.argsort(rows))][:, as_slice(np.unique(columns, return_index=True)[1])]
+    lazy = stacked and array.chunks is not None
+    require_memory(0 if lazy else 4 * array.size)
+    stored, attributes = array.data if lazy else array.values, dict(array.attrs)
+    values: Any = stored[..., as_slice(np.argsort(rows)), :][..., as_slice(np.unique(columns, return_index=True)[1])]
+    values = values.astype(float, copy=False)
     if columns.size > lon_axis.size:
         _check_seam(stored, columns, lon, what)
-    values, attributes = np.asarray(values, dtype=float), dict(array.attrs)
     for key in ("_FillValue", "missing_value", "nodata"):
         if key in attributes:
             values = np.where(np.isin(values, attributes.pop(key)), np.nan, values)
     if dimension is not None:
-        values = _convert(values, dimension.factor(attributes.get("units"), what))
+        factor = dimension.factor(attributes.get("units"), what)
+        values = values.map_blocks(_convert, factor, meta=values._meta) if lazy else _convert(values, factor)
         attributes["units"] = dimension.unit
-    return Grid(values, mesh, attributes)
+    layers = array.isel(dict.fromkeys(array.dims[-2:], slice(0))) if array.ndim > 2 else None
+    return Grid(values, Mesh(lat_axis, lon_axis), attributes, layers)
 
 
 def fill_gaps(values: Array, mesh: Mesh, gaps: str, what: str) -> Array:
     """The values with gaps treated as the caller asked."""
     require_choice("gaps", gaps, GAPS)
-    missing = ~np.isfinite(values)
-    if not missing.any():
+    if np.isfinite(values.sum()) or not (missing := ~np.isfinite(values)).any():
         return values
     if gaps == "error" or missing.all():
         raise InputError(
@@ -129,7 +141,7 @@ def fill_gaps(values: Array, mesh: Mesh, gaps: str, what: str) -> Array:
 
 def describe_gaps(missing: Array, mesh: Mesh) -> str:
     """How many nodes lack a value, and where the first is."""
-    row, column = np.unravel_index(missing.argmax(), missing.shape)
+    *_, row, column = np.unravel_index(missing.argmax(), missing.shape)
     return (
         f"gaps (NaN or a no-data marker) at {missing.sum()} of {missing.size} nodes, the first at "
         f"latitude {mesh.lat.nodes[row]:g}, longitude {mesh.lon.nodes[column]:g}"
@@ -162,7 +174,7 @@ def _convert(values: Array, factor: float) -> Array:
 def _check_seam(stored: Array, columns: Array, longitude: Array, what: str) -> None:
     for node in np.flatnonzero(np.bincount(columns) > 1):
         first, second = np.flatnonzero(columns == node)[:2]
-        one, other = stored[:, first].astype(float), stored[:, second].astype(float)
+        one, other = (np.asarray(stored[..., column], dtype=float) for column in (first, second))
         size = np.abs(np.nan_to_num(one)).max()
         if not np.allclose(one, other, rtol=0, atol=1e-4 * size + 1e-12, equal_nan=True):
             raise InputError(

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from gravkern.arrays import Array
 from gravkern.grids.axes import Axis, wrap_near
@@ -25,6 +26,11 @@ class Mesh:
     @property
     def shape(self) -> tuple[int, int]:
         return self.lat.size, self.lon.size
+
+    @property
+    def coordinates(self) -> xr.Dataset:
+        """The nodes, as a grid without values."""
+        return xr.Dataset(coords={"lat": np.round(self.lat.nodes, 12), "lon": np.round(self.lon.nodes, 12)})
 
     @property
     def periodic(self) -> bool:
@@ -65,17 +71,34 @@ class Mesh:
 
     def margin(self, latitude: Array, longitude: Array) -> Array:
         """Distance in degrees from points to the nearest place outside the cells; negative if outside."""
-        south, north = self.lat.start - self.lat.step / 2, self.lat.end + self.lat.step / 2
-        margin = np.full(np.broadcast(latitude, longitude).shape, np.inf)
-        if self.pole_inset(-1) is None:
-            margin = np.minimum(margin, latitude - south)
-        if self.pole_inset(1) is None:
-            margin = np.minimum(margin, north - latitude)
-        if not self.periodic:
-            inside = self.lon.span / 2 - np.abs(self.unwrap(longitude) - (self.lon.start + self.lon.end) / 2)
-            sine = np.cos(np.radians(latitude)) * np.sin(np.radians(np.clip(inside, -90, 90)))
-            margin = np.minimum(margin, np.degrees(np.arcsin(sine)))
-        return margin
+        sine = np.cos(np.radians(latitude)) * self._column_sine(longitude)
+        return np.minimum(
+            self._row_margin(latitude), np.inf + 0 * sine if self.periodic else np.degrees(np.arcsin(sine))
+        )
+
+    def surrounds(self, latitude: Array, longitude: Array, cap: float) -> Array:
+        """Whether `margin` is at least `cap` degrees, at less cost for the rows and columns of a grid."""
+        cap -= 1e-9
+        inside = (self._row_margin(latitude) >= cap) & np.ones(np.shape(longitude), bool)
+        if self.periodic or cap >= 90:
+            return inside & self.periodic
+        return inside & (self._column_sine(longitude) >= math.sin(math.radians(cap)) / np.cos(np.radians(latitude)))
+
+    def _row_margin(self, latitude: Array) -> Array:
+        south = latitude - self.lat.start + self.lat.step / 2 if self.pole_inset(-1) is None else np.inf + 0 * latitude
+        return np.minimum(south, self.lat.end + self.lat.step / 2 - latitude if self.pole_inset(1) is None else np.inf)
+
+    def _column_sine(self, longitude: Array) -> Array:
+        """The sine of the longitude difference to the nearer side."""
+        inside = self.lon.span / 2 - np.abs(self.unwrap(longitude) - (self.lon.start + self.lon.end) / 2)
+        return np.sin(np.radians(np.clip(inside, -90, 90)))
+
+    def window(self, row: int, rows: int, column: int, columns: int) -> "Mesh":
+        """Some consecutive rows and columns."""
+        lat, lon = self.lat, self.lon
+        return Mesh(
+            Axis(lat.start + row * lat.step, lat.step, rows), Axis(lon.start + column * lon.step, lon.step, columns)
+        )
 
     def farthest(self, latitude: Array, longitude: Array) -> float:
         """An upper bound, in radians, on the distance from any of the points to any node, at any latitude."""

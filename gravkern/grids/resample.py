@@ -33,6 +33,12 @@ def interpolate(values: Array, mesh: Mesh, latitude: Array, longitude: Array, *,
     return ndimage.map_coordinates(padded, places, order=order, mode="nearest")
 
 
+def interpolate_stack(values: Array, mesh: Mesh, latitude: Array, longitude: Array, *, order: int = 1) -> Array:
+    """`interpolate` for values[..., row, column]."""
+    layers = [interpolate(layer, mesh, latitude, longitude, order=order) for layer in values.reshape(-1, *mesh.shape)]
+    return np.reshape(layers, values.shape[:-2] + layers[0].shape)
+
+
 def half_step(values: Array, mesh: Mesh, axis: int) -> Array:
     """The band-limited interpolant half a step north (axis 0) or east (axis 1) of the nodes."""
     offset = np.arange(-_TAPS, _TAPS + 1) - 0.5

@@ -121,6 +121,14 @@ class Columns:
         factor = dimension.factor(self._units[name], name) if dimension else 1.0
         return np.where(np.isnan(values), np.nan if default is None else default, values * factor)
 
+    def choose(self, name: str) -> str:
+        """The column `name` or, failing that, the only unnamed one; in a GRAVSOFT list, the first."""
+        others = [
+            key for key in self.frame.select_dtypes("number") if key not in NUMBER_COLUMNS | {"lat", "lon", "name"}
+        ]
+        listed = "value" in self and "name" in self and "height" in self
+        return name if name in self or not (listed or len(others) == 1) else "value" if listed else str(others[0])
+
     def positions(self) -> tuple[Array, Array]:
         """Latitude and longitude in degrees."""
         return self.latitudes(), self.numbers("lon")
@@ -145,7 +153,10 @@ class Columns:
 
     def _column(self, name: str) -> pd.Series:
         if name not in self:
-            raise InputError(f"{self.what} has no column {name!r}; its columns are {', '.join(self.frame.columns)}")
+            raise InputError(
+                f"{self.what} has no column {name!r}; its columns are {', '.join(self.frame.columns)}. "
+                "Rename one, or name them with columns= (--columns)"
+            )
         return self.frame[name]
 
 

@@ -31,6 +31,7 @@ class Targets:
     sizes: tuple[int, ...]
     order: tuple[Hashable, ...]  # the caller's order of the dimensions
     coords: Mapping[Any, Any]
+    layers: xr.DataArray | None = None  # as in `Grid`
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,8 +49,12 @@ class Targets:
 
     def label(self, values: Array, name: str, attributes: Mapping[str, Any]) -> xr.DataArray:
         """Values of this `shape` as a DataArray with the caller's coordinates and order."""
-        array = xr.DataArray(values.reshape(self.sizes), self.coords, self.dims, name, dict(attributes))
-        return array.transpose(*self.order)
+        dims, sizes, coords = self.dims, self.sizes, dict(self.coords)
+        if self.layers is not None:
+            dims, sizes = self.layers.dims[:-2] + dims, self.layers.shape[:-2] + sizes
+            coords |= {key: value.variable for key, value in self.layers.coords.items() if value.size and value.dims}
+        array = xr.DataArray(values.reshape(sizes), coords, dims, name, dict(attributes))
+        return array.transpose(..., *self.order)
 
 
 def as_targets(at: Places, what: str = "at") -> Targets:
@@ -106,7 +111,7 @@ def point_targets(latitude: Array, longitude: Array) -> Targets:
 
 def mesh_targets(mesh: Mesh) -> Targets:
     """The nodes of a mesh."""
-    return grid_targets(mesh.lat.nodes, mesh.lon.nodes)
+    return grid_targets(np.round(mesh.lat.nodes, 13), np.round(mesh.lon.nodes, 13))
 
 
 def target_heights(

@@ -13,18 +13,26 @@ from gravkern.engines import harmonics
 from gravkern.engines.choice import cheapest_engine
 from gravkern.engines.direct import sum_directly
 from gravkern.engines.low_rank import sum_low_rank
+from gravkern.engines.memory import require_memory
 from gravkern.engines.parallels import sum_along_parallels
 from gravkern.engines.sources import VALUE, Components, Sources
 from gravkern.engines.table import Table
 from gravkern.errors import InputError, require_choice
 from gravkern.grids.grid import Grid, fill_gaps
 from gravkern.grids.mesh import Mesh
-from gravkern.grids.resample import interpolate
+from gravkern.grids.resample import interpolate_stack
 from gravkern.grids.targets import Targets, mesh_targets
 from gravkern.integrals.classic import inner_zone
 from gravkern.integrals.quadrature import exact_sources, point_values, weighted_sources
 from gravkern.kernels.base import Kernel
-from gravkern.kernels.tables import SPREAD, band_limited_table, closed_form_table, global_spectrum, truncated_table
+from gravkern.kernels.tables import (
+    SPREAD,
+    band_limited_table,
+    closed_form_table,
+    global_spectrum,
+    reach_of,
+    truncated_table,
+)
 
 ENGINES = ("auto", "direct", "fft", "low-rank", "harmonic")
 QUADRATURES = ("band-limited", "classic")
@@ -49,6 +57,7 @@ class Convolution:
     engine: str = "auto"
     quadrature: str = "band-limited"
     ellipsoid: Ellipsoid | None = None
+    whole: Mesh | None = None  # if `mesh` is one tile of it
 
     def __post_init__(self) -> None:
         require_choice("engine", self.engine, ENGINES)
@@ -65,7 +74,8 @@ class Convolution:
 
     def apply(self, fields: Array, kernel: Kernel, targets: Targets, wanted: Components = VALUE) -> Convolved:
         """Convolve fields[field, row, column]. Gradients are per radian on the unit sphere."""
-        mesh = self.mesh
+        mesh, whole = self.mesh, self.whole or self.mesh
+        require_memory(len(fields) * (2 * fields[0].size + (1 + 2 * wanted.size) * math.prod(targets.shape)))
         if self.quadrature == "classic":
             return self._classic(fields, kernel, targets, wanted)
         if mesh.is_global and self.engine in ("auto", "harmonic"):
@@ -76,10 +86,26 @@ class Convolution:
         else:
             # Geocentric latitudes stretch the rows by up to e².
             stretch = 1 / (1 - self.ellipsoid.eccentricity_squared) if self.ellipsoid else 1.0
-            farthest = mesh.farthest(targets.lat, targets.lon) * stretch
-            table = band_limited_table(kernel, mesh.resolution * stretch, farthest)
-        sources = exact_sources(fields, mesh)
-        return self._sum(sources, table, targets, wanted, lambda: _tolerance(fields, kernel, mesh, table, wanted))
+            # Rounding the range up lets other calls find the same table again.
+            farthest = 1.25 ** math.ceil(math.log(mesh.farthest(targets.lat, targets.lon) * stretch, 1.25))
+            table = band_limited_table(
+                kernel,
+                whole.resolution * stretch,
+                min(farthest, reach_of(kernel, 2 * max(whole.resolution, kernel.smoothing))),
+            )
+        sources = exact_sources(fields, mesh, whole)
+        return self._sum(sources, table, targets, wanted, lambda: _tolerance(fields, kernel, whole, table, wanted))
+
+    def apply_squared(self, fields: Array, kernel: Kernel, targets: Targets, wanted: Components) -> Array:
+        """As `apply` on a regional grid, with the squares of the kernel and of its slopes, which carry variances."""
+        table = band_limited_table(kernel, self.mesh.resolution, self.mesh.farthest(targets.lat, targets.lon))
+        sources, squared = weighted_sources(fields, self.mesh, self.mesh.cell_areas), wanted._replace(squared=True)
+        peak = np.array(
+            [table.value[0, 0]] * wanted.value
+            + [0.5 * table.derivative[0, 0] * self.mesh.resolution] * 2 * wanted.gradient
+        )
+        tolerance = 1e-4 * np.outer(np.abs(sources.weighted).mean(axis=(1, 2)), peak**2)
+        return self._sum(sources, table, targets, squared, lambda: tolerance).values
 
     def at_nodes(self, fields: Array, kernel: Kernel) -> Array:
         """The convolved fields on the mesh itself."""
@@ -103,11 +129,22 @@ class Convolution:
         return self.spherical(latitude), moved.cell_areas * self.area_ratio(latitude)
 
     def _harmonic(self, field: Array, kernel: Kernel, targets: Targets, wanted: Components) -> Array:
-        coefficients = harmonics.analyze(field, math.radians(self.mesh.lon.start), self.mesh.on_poles)
-        synthesize = harmonics.synthesize_grid if targets.gridded else harmonics.synthesize_points
-        spectrum = global_spectrum(kernel, len(coefficients) - 1)
-        angles = np.radians(targets.lat), np.radians(targets.lon)
-        return synthesize(coefficients, spectrum, *angles, gradient=wanted.gradient)[0 if wanted.value else 1 :]
+        west, on_poles, first = math.radians(self.mesh.lon.start), self.mesh.on_poles, int(not wanted.value)
+        top, latitude, longitude = (
+            harmonics.top_degree(*self.mesh.shape, on_poles),
+            np.radians(targets.lat),
+            np.radians(targets.lon),
+        )
+        spectrum = global_spectrum(kernel, top)
+        if not targets.gridded:
+            coefficients = harmonics.analyze(field, west, on_poles)
+            return harmonics.synthesize_points(coefficients, spectrum, latitude, longitude, gradient=wanted.gradient)[
+                first:
+            ]
+        fourier = harmonics.filter_orders(
+            harmonics.analyze_rows(field, west, top), 0, on_poles, spectrum, latitude, wanted.gradient
+        )
+        return harmonics.sum_orders(fourier[first:], longitude)
 
     def _classic(self, fields: Array, kernel: Kernel, targets: Targets, wanted: Components) -> Convolved:
         """The textbook rule at the nodes, interpolated bilinearly to any other place."""
@@ -125,9 +162,7 @@ class Convolution:
         values, engine = self._sum(weighted_sources(fields, mesh, mesh.cell_areas), table, nodes, wanted, None)
 
         def sample(stack: Array) -> Array:
-            return np.array(
-                [[interpolate(part, mesh, targets.latitudes, targets.lon) for part in field] for field in stack]
-            )
+            return interpolate_stack(stack, mesh, targets.latitudes, targets.lon)
 
         inner = inner_zone(fields, mesh, wanted)
         return Convolved(values + sample(inner) * ~outside if on_nodes else sample(values + inner), engine)

@@ -16,7 +16,8 @@ from scipy import ndimage
 from gravkern.arrays import Array
 from gravkern.engines.sources import VALUE, Components
 from gravkern.grids.mesh import Mesh
-from gravkern.grids.targets import Targets
+from gravkern.grids.resample import interpolate_stack
+from gravkern.grids.targets import Targets, mesh_targets
 from gravkern.integrals.convolution import Convolution
 from gravkern.kernels.distant import DistantKernel
 
@@ -96,7 +97,11 @@ def sum_far_zone(
     for power, kernel in kernels.items():
         polynomials = {index: expansion[power] for index, expansion in enumerate(expansions) if power in expansion}
         count = max(polynomial.degree() for polynomial in polynomials.values()) + 1
-        convolved = convolution.apply(moments[:count], kernel, targets, wanted).values
+        if targets.gridded or targets.lat.size < 300:
+            convolved = convolution.apply(moments[:count], kernel, targets, wanted).values
+        else:  # far fields are smooth, so many points are better served from the mesh
+            on_mesh = convolution.apply(moments[:count], kernel, mesh_targets(convolution.mesh), wanted).values
+            convolved = interpolate_stack(on_mesh, convolution.mesh, targets.lat, targets.lon, order=3)
         for index, polynomial in polynomials.items():
             # Taylor's formula in ln r′ − middle, about middle − ln r.
             for order in range(polynomial.degree() + 1):

@@ -15,7 +15,7 @@ from gravkern.grids.targets import Targets
 from gravkern.integrals.convolution import Convolution
 from gravkern.integrals.far_zone import FarZone, inverse_distance_series, sum_far_zone
 
-_PRISM_CELLS = 4.4
+_PRISM_CELLS = 2.9
 
 
 class Surface(NamedTuple):
@@ -58,7 +58,7 @@ def attraction(
     bounds = levels.max(axis=0), levels.min(axis=0)
     if level.max() > levels.max() or level.min() < levels.min():  # points off the surfaces: assume the worst
         bounds = np.maximum(bounds[0], level.max()), np.minimum(bounds[1], level.min())
-    zone = FarZone.around(mesh, *bounds, least=_PRISM_CELLS, pairs_per_term=15 * levels[0].size / level.size)
+    zone = FarZone.around(mesh, *bounds, least=1.5 * _PRISM_CELLS, pairs_per_term=100 * levels[0].size / level.size)
     # The rim is a fade of two cells about the cap, which stands for cells that it cuts.
     rim = 2 * mesh.resolution
     end = math.pi if cap is None else min(math.radians(cap) + rim / 2, math.pi)

@@ -1,7 +1,7 @@
 """The options that all integrals on the sphere share: checked once, recorded once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,12 +45,12 @@ def height_and_deflections(
     convolved: Array, wanted: Components, radius: Array | float, gravity: Array | float
 ) -> dict[str, Array]:
     """ζ, ξ and η from the components of a Stokes convolution of mGal, which are scaled in place."""
+    factors = {"height_anomaly": radius * MILLIGAL / gravity} if wanted.value else {}
+    factors |= dict.fromkeys(("xi", "eta") if wanted.gradient else (), -MILLIGAL / (gravity * ARCSECOND))
     results = {}
-    if wanted.value:
-        results["height_anomaly"] = np.multiply(convolved[0], radius * MILLIGAL / gravity, out=convolved[0])
-    if wanted.gradient:
-        convolved[-2:] *= -MILLIGAL / (gravity * ARCSECOND)
-        results["xi"], results["eta"] = convolved[-2:]
+    for values, (name, factor) in zip(convolved, factors.items(), strict=True):
+        values *= factor
+        results[name] = values
     return results
 
 
@@ -67,10 +67,9 @@ def cut_caps(mesh: Mesh, kernel: Kernel, targets: Targets) -> Array:
     """Which targets have part of their cap outside the grid."""
     if mesh.is_global:
         return np.zeros(targets.shape, bool)
-    margin = mesh.margin(targets.latitudes, targets.lon)
-    if (margin < 0).all():
+    if not mesh.surrounds(targets.latitudes, targets.lon, 0).any():
         warn(f"every point lies outside the grid, which has {mesh}; are latitude and longitude swapped?")
-    return margin < (kernel.cap or 180) - 1e-9
+    return ~mesh.surrounds(targets.latitudes, targets.lon, kernel.cap or 180)
 
 
 def labelled(
@@ -82,5 +81,5 @@ def labelled(
     dataset = xr.Dataset(arrays, attrs=attributes)
     if cut is not None:
         meaning = {"long_name": "the edge of the data cuts this point's integration cap"}
-        dataset.coords["cap_cut"] = targets.label(cut, "cap_cut", meaning).variable
+        dataset.coords["cap_cut"] = replace(targets, layers=None).label(cut, "cap_cut", meaning).variable
     return dataset

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import fft
 
 from gravkern.arrays import Array
-from gravkern.engines.meridians import clenshaw_curtis, filter_meridians, half_step_response
+from gravkern.engines.meridians import clenshaw_curtis, filter_circles, filter_meridians, half_step_response
 from gravkern.engines.sources import Sources
 from gravkern.errors import InputError
 from gravkern.grids.mesh import Mesh
 from gravkern.kernels.tables import SPREAD, taper
 
-_PADDING = math.ceil(1.3 * SPREAD)
+#: How far the filters here reach.
+FILTER_CELLS = math.ceil(1.3 * SPREAD)
 
 
 def weighted_sources(values: Array, mesh: Mesh, weights: Array, latitude: Array | None = None) -> Sources:
@@ -27,66 +28,74 @@ def weighted_sources(values: Array, mesh: Mesh, weights: Array, latitude: Array 
     )
 
 
-def exact_sources(values: Array, mesh: Mesh) -> Sources:
-    """Sources whose plain sum against a band-limited kernel is the integral.
+def exact_sources(values: Array, mesh: Mesh, whole: Mesh) -> Sources:
+    """Sources whose plain sum against a band-limited kernel is the integral. `mesh` may be a window of `whole`.
 
     Away from the poles that takes the weights cos φ Δφ Δλ. At a pole cos φ has a kink, which needs
     Clenshaw-Curtis weights on rows twice as dense.
     """
     lon_step, lat_step = math.radians(mesh.lon.step), math.radians(mesh.lat.step)
-    poles = [sign for sign in (1, -1) if mesh.pole_inset(sign) is not None]
+    poles = [sign for sign in (-1, 1) if whole.pole_inset(sign) is not None]
     if not poles:
-        weights = np.cos(np.radians(mesh.lat.nodes)) * lat_step * lon_step
-        return weighted_sources(values, mesh, np.where(weights > 1e-12 * lat_step * lon_step, weights, mesh.cell_areas))
+        cosine = np.cos(np.radians(mesh.lat.nodes))
+        return weighted_sources(values, mesh, np.where(cosine > 1e-12, cosine * lat_step * lon_step, mesh.cell_areas))
 
     def response(frequency: Array) -> Array:
         # On a cap, a tapered filter keeps the edge's ringing from spreading.
-        fade = 1.0 if mesh.is_global else 2 * taper(np.abs(frequency) / np.pi) - 1
-        return half_step_response(frequency) * fade
+        return half_step_response(frequency) * (1.0 if mesh.is_global else 2 * taper(np.abs(frequency) / np.pi) - 1)
 
-    # Rows count from the pole, so a northern cap is turned over.
-    flip = slice(None, None, 1 if poles[-1] < 0 else -1)
-    on_poles = mesh.pole_inset(poles[-1]) == 0
-    own = values[:, flip]
-    between = filter_meridians(own if mesh.is_global else _pad_rows(own), response, on_poles)
-    rows = own.shape[1]
-    dense = np.empty((len(values), 2 * rows + (-1 if on_poles else 1), mesh.lon.size))
-    if on_poles:
-        dense[:, ::2], dense[:, 1::2] = own, between[:, : rows - 1]
-    else:
-        dense[:, 1::2], dense[:, 2::2], dense[:, 0] = own, between[:, :rows], between[:, -1]
-    count, intervals = np.arange(dense.shape[1]), round(2 * np.pi / lat_step)
+    # Rows count in half steps from the pole, so a northern cap is turned over.
+    flip = slice(None, None, -poles[0])
+    own, first = values[:, flip], round(2 * (90 - poles[0] * mesh.lat.nodes[flip][0]) / mesh.lat.step)
+    padded = np.pad(own, ((0, 0), (FILTER_CELLS * (first > 1), FILTER_CELLS * (not mesh.is_global)), (0, 0)))
+    between = np.roll(filter_meridians(padded, response, first == 0), 1 - FILTER_CELLS * (first > 1), axis=1)
+    dense = np.empty((len(values), 2 * mesh.lat.size + 1, mesh.lon.size))
+    dense[:, 1::2], dense[:, ::2] = own, between[:, : mesh.lat.size + 1]
+    count, intervals = np.arange(first - 1, first + 2 * mesh.lat.size), round(2 * np.pi / lat_step)
     # The step need not divide 180°: borrow the departure from the plain weights from the nearest that does.
     nearest, step = np.pi / intervals, lat_step / 2
-    departure = clenshaw_curtis(intervals)[np.minimum(count, intervals)] - nearest * np.sin(nearest * count)
+    departure = clenshaw_curtis(intervals)[np.clip(count, 0, intervals)] - nearest * np.sin(nearest * count)
     weights = (step * np.sin(step * count) + departure * (step / nearest) ** 2) * lon_step
-    if not (on_poles or mesh.is_global):
-        weights[-1] /= 2
-    latitude = poles[-1] * (90 - np.degrees(step * count))
-    return weighted_sources(dense[:, flip], mesh, weights[flip], latitude[flip])
+    weights[-1] /= 1 if mesh.is_global else 2
+    real = (count >= 0) & (count <= intervals)
+    latitude = poles[0] * (90 - np.degrees(step * count))
+    return weighted_sources(dense[:, real][:, flip], mesh, weights[real][flip], latitude[real][flip])
 
 
 def point_values(means: Array, mesh: Mesh) -> Array:
     """The values at the nodes of a field whose area-weighted means over the cells are given."""
-    if mesh.on_poles:
-        raise InputError(
-            "a grid of cell means cannot have a row on a pole, as its cells would overlap; use cell centres, "
-            "or drop the 'cell_methods' attribute if these are point values"
-        )
-    along = _filter_rows(means, _undo_mean, periodic=mesh.periodic)
-    # A mean weighted by area is the plain mean of f cos φ over that of cos φ.
-    cosine = np.cos(np.radians(mesh.lat.nodes))[:, None]
-    weighted = along * cosine * np.sinc(mesh.lat.step / 360)
+    if mesh.is_global:
+        return fft.irfft(point_orders(fft.rfft(means).T, 0, mesh).T, mesh.lon.size)
+    cosine = _cosines(mesh)[:, None]
+    weighted = _filter_rows(means, _undo_mean, periodic=mesh.periodic) * cosine * np.sinc(mesh.lat.step / 360)
     south, north = (mesh.pole_inset(sign) is not None for sign in (-1, 1))
     if not (south or north):
         return _filter_rows(weighted.T, _undo_mean, periodic=False).T / cosine
     flip = slice(None, None, 1 if south else -1)
-    if mesh.is_global:
-        filtered = filter_meridians(weighted, lambda turn: 1 / np.sinc(turn / (2 * np.pi)), False, sign=-1.0)
-    else:
-        padded = np.pad(weighted[flip], ((0, 2 * _PADDING), (0, 0)), mode="reflect", reflect_type="odd")
-        filtered = filter_meridians(padded, _undo_mean, False, sign=-1.0)
-    return filtered[: mesh.lat.size][flip] / cosine
+    padded = np.pad(weighted[flip], ((0, 2 * FILTER_CELLS), (0, 0)), mode="reflect", reflect_type="odd")
+    return filter_meridians(padded, _undo_mean, False, sign=-1.0)[: mesh.lat.size][flip] / cosine
+
+
+def point_orders(orders: Array, first_order: int, mesh: Mesh) -> Array:
+    """`point_values` for some longitude orders [order, row] of a global grid, where it is exact."""
+    cosine, along = _cosines(mesh), np.sinc((first_order + np.arange(len(orders))[:, None]) / mesh.lon.size)
+    weighted = orders / along * cosine * np.sinc(mesh.lat.step / 360)
+    return (
+        filter_circles(weighted, first_order, lambda turn: 1 / np.sinc(turn / (2 * np.pi)), False, sign=-1.0)[
+            :, : cosine.size
+        ]
+        / cosine
+    )
+
+
+def _cosines(mesh: Mesh) -> Array:
+    """A mean weighted by area is the plain mean of f cos φ over that of cos φ."""
+    if max(-mesh.lat.start, mesh.lat.end) > 90 - 1e-9:
+        raise InputError(
+            "a grid of cell means cannot have a row on a pole, as its cells would overlap; use cell centres, "
+            "or drop the 'cell_methods' attribute if these are point values"
+        )
+    return np.cos(np.radians(mesh.lat.nodes))
 
 
 def _undo_mean(frequency: Array) -> Array:
@@ -97,12 +106,8 @@ def _undo_mean(frequency: Array) -> Array:
 
 
 def _filter_rows(values: Array, response: Callable[[Array], Array], *, periodic: bool) -> Array:
-    pad = 0 if periodic else _PADDING
+    pad = 0 if periodic else FILTER_CELLS
     padded = np.pad(values, ((0, 0), (pad, pad)), mode="reflect", reflect_type="odd")
     length = padded.shape[1]
     filtered = fft.irfft(fft.rfft(padded) * response(2 * np.pi * fft.rfftfreq(length)), length)
     return filtered[:, pad : length - pad]
-
-
-def _pad_rows(values: Array) -> Array:
-    return np.pad(values, ((0, 0), (0, _PADDING), (0, 0)))

@@ -1,5 +1,7 @@
 """Stokes's and Vening Meinesz's integrals on a sphere."""
 
+from dataclasses import replace
+
 import xarray as xr
 
 from gravkern.engines.sources import GRADIENT, VALUE, Components
@@ -7,9 +9,9 @@ from gravkern.grids.grid import as_grid
 from gravkern.grids.targets import Places, as_targets
 from gravkern.grids.units import ACCELERATION
 from gravkern.integrals.convolution import Convolution
+from gravkern.integrals.operator import convolve_grid, cut_caps_like
 from gravkern.integrals.problem import (
     Sphere,
-    cut_caps,
     height_and_deflections,
     input_attributes,
     labelled,
@@ -40,7 +42,8 @@ def stokes(
     anomaly
         Gravity anomalies on an evenly spaced grid with `lat` and `lon` in degrees; in mGal, unless the
         `units` attribute says otherwise. They are point values, unless the `cell_methods` attribute is
-        "area: mean".
+        "area: mean". Further dimensions, such as time, come first in the result. A grid in Dask chunks
+        gives a lazy result.
     kernel, cap, degree
         A kernel's name, the radius of its cap in degrees and the degree of its modification, as for
         `StokesKernel`; or a kernel object.
@@ -104,12 +107,11 @@ def _integrate(
     quadrature: str,
     engine: str,
 ) -> xr.Dataset:
-    grid = as_grid(anomaly, "anomaly", ACCELERATION)
-    targets = as_targets(anomaly if at is None else at)
+    grid = as_grid(anomaly, "anomaly", ACCELERATION, stacked=True)
+    targets = replace(as_targets(anomaly if at is None else at), layers=grid.layers)
     convolution = Convolution(grid.mesh, engine, quadrature)
-    values = convolution.node_values(grid, gaps)
-    convolved, engine = convolution.apply(values[None], kernel, targets, wanted)
-    results = height_and_deflections(convolved[0], wanted, sphere.radius, sphere.gravity_at(targets))
+    convolved, engine = convolve_grid(convolution, grid, kernel, targets, wanted, gaps, "anomaly")
+    results = height_and_deflections(convolved, wanted, sphere.radius, sphere.gravity_at(targets))
     attributes = {**kernel.attributes, **sphere.attributes, **input_attributes(grid, gaps)}
     attributes |= {"quadrature": quadrature, "engine": engine}
-    return labelled(results, targets, attributes, cut_caps(grid.mesh, kernel, targets))
+    return labelled(results, targets, attributes, cut_caps_like(convolved, grid, kernel, targets))

@@ -5,6 +5,7 @@ Each is the ratio of two spectra (Kashcheev 2001, Lectures on the planetary geoi
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ from gravkern.grids.grid import Grid, as_grid, fill_gaps
 from gravkern.grids.targets import Places, Targets, as_targets, mesh_targets
 from gravkern.grids.units import ARCSECOND
 from gravkern.integrals.convolution import Convolution
+from gravkern.integrals.operator import convolve_grid
 from gravkern.integrals.problem import Sphere, input_attributes, labelled
 from gravkern.kernels.spectral import SpectrumKernel
 
@@ -48,7 +50,8 @@ def transform(
     Parameters
     ----------
     field
-        A grid, regional or global; for deflections, a Dataset of `xi` and `eta`.
+        A grid, regional or global; for deflections, a Dataset of `xi` and `eta`. Except for those, it may have
+        further dimensions or Dask chunks, as for `stokes`.
     source, target
         "disturbing_potential" (m²/s²), "height_anomaly" (m), "gravity_anomaly" or "gravity_disturbance" (mGal),
         or "deflection" (arcseconds). The target may also be "xi" or "eta" alone.
@@ -74,23 +77,19 @@ def transform(
     height = require_between("height", height, -0.1 * sphere.radius, 100 * sphere.radius, "metres")
     limit = None if max_degree is None else require_whole("max_degree", max_degree, 0)
     grids = _source_grids(field, source)
-    mesh, targets = grids[0].mesh, as_targets(field if at is None else at)
+    mesh, targets = grids[0].mesh, replace(as_targets(field if at is None else at), layers=grids[0].layers)
     convolution = Convolution(mesh, engine)
 
     ratio, figures = _spectrum_ratio(source, target, sphere.radius, height, limit, regularisation, mesh.resolution)
-    scale = sphere.gravity_at(mesh_targets(mesh)) if source in _OVER_GRAVITY else None
-    fields = [
-        convolution.node_values(grid, gaps, source) if len(grids) == 1 else fill_gaps(grid.values, mesh, gaps, source)
-        for grid in grids
-    ]
-    fields = fields if scale is None else [values * scale for values in fields]
+    scale = sphere.gravity_at(mesh_targets(mesh))
     if source == "deflection":
-        values, engine = _from_gradient(convolution, fields, ratio, limit, targets, target == "deflection")
+        slopes = [fill_gaps(grid.values, mesh, gaps, source) * scale for grid in grids]
+        values, engine = _from_gradient(convolution, slopes, ratio, limit, targets, target == "deflection")
     else:
-        convolved, engine = convolution.apply(
-            fields[0][None], SpectrumKernel(ratio, limit), targets, GRADIENT if target == "deflection" else VALUE
+        wanted, factor = GRADIENT if target == "deflection" else VALUE, scale if source in _OVER_GRAVITY else None
+        values, engine = convolve_grid(
+            convolution, grids[0], SpectrumKernel(ratio, limit), targets, wanted, gaps, source, factor
         )
-        values = convolved[0]
     if target in _OVER_GRAVITY:
         values /= sphere.gravity_at(targets, height)
 
@@ -109,7 +108,7 @@ def transform(
 def _source_grids(field: xr.DataArray | xr.Dataset, source: str) -> list[Grid]:
     if source != "deflection":
         named = field[source] if isinstance(field, xr.Dataset) and source in field else field
-        return [as_grid(named, source, DIMENSIONS[source])]
+        return [as_grid(named, source, DIMENSIONS[source], stacked=True)]
     if not (isinstance(field, xr.Dataset) and {"xi", "eta"} <= set(field)):
         raise InputError("deflections must be a Dataset with both 'xi' and 'eta'")
     grids = [as_grid(field[name], name, DIMENSIONS[source]) for name in ("xi", "eta")]

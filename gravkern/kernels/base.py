@@ -72,7 +72,7 @@ class Kernel(ABC):
         middle = max(round(math.pi / max(step, self.smoothing) / 2), 2)
         spectrum = np.abs(self.whole_spectrum(max(middle, 3000)))
         gain = max(min(spectrum[middle // 2 : middle + 1].max(), spectrum[-1]), 1e-6 * spectrum.max())
-        share = 5e-5 if has_rim else 1e-7
+        share = 8e-5 if has_rim else 1e-7
         return share * gain, share * gain * spectrum.size
 
     def zone_spectrum(self, inner: float, outer: float, max_degree: int) -> Array:

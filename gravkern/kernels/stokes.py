@@ -8,6 +8,7 @@ from gravkern.arrays import Array
 from gravkern.errors import InputError, require_between, require_choice, require_positive, require_whole, warn
 from gravkern.kernels.base import Kernel, zone_quadrature
 from gravkern.kernels.spectral import sum_spectrum
+from gravkern.kernels.variances import Variances, expected_variances
 
 Degree = int | tuple[int, int]
 
@@ -16,6 +17,7 @@ class _Recipe(NamedTuple):
     high_pass: bool = False  # drop the degrees up to the modification's
     minimise_from: int | None = None  # lowest degree fitted to the kernel outside the cap
     zero_at_rim: bool = False
+    stochastic: bool = False  # minimise the expected error, not the kernel outside the cap
 
     @property
     def needs_degree(self) -> bool:
@@ -30,6 +32,7 @@ RECIPES = {
     "molodensky": _Recipe(minimise_from=0),
     "vanicek-kleusberg": _Recipe(high_pass=True, minimise_from=2),
     "featherstone": _Recipe(high_pass=True, minimise_from=2, zero_at_rim=True),
+    "least-squares": _Recipe(minimise_from=2, stochastic=True),
 }
 
 
@@ -52,14 +55,26 @@ class StokesKernel(Kernel):
           (Molodensky, Eremeev & Yurkina 1962)
         - "vanicek-kleusberg": the same for S^M and degrees 2..M (Vaníček & Kleusberg 1987)
         - "featherstone": that kernel less its value at ψ0 (Featherstone, Evans & Olliver 1998)
+        - "least-squares": S less the polynomial of degrees 2..M that minimises the expected error (Sjöberg 1991)
     cap
         Radius in degrees. Without one there is no rim and no outside, so only S or S^M remains.
     degree
         M, or a pair (first, last) to taper S^M: degrees up to the first are removed, and the share
         that is kept grows linearly to the whole at the last.
+    variances
+        For "least-squares", two arrays of anomaly degree variances in mGal² from degree 0: the data's errors,
+        and the model's errors continued by the signal that it omits. By default white errors of 1 mGal on 5′
+        cells, a faultless model to degree M, and Tscherning and Rapp's signal. `quasigeoid` works out its own.
     """
 
-    def __init__(self, name: str = "stokes", *, cap: float | None = None, degree: Degree | None = None) -> None:
+    def __init__(
+        self,
+        name: str = "stokes",
+        *,
+        cap: float | None = None,
+        degree: Degree | None = None,
+        variances: tuple[Array, Array] | None = None,
+    ) -> None:
         require_choice("kernel", name, RECIPES)
         recipe = RECIPES[name]
         self.name, self.cap = name, checked_cap(cap)
@@ -71,7 +86,10 @@ class StokesKernel(Kernel):
         if recipe.high_pass:
             share = np.clip((last - np.arange(last + 1)) / (last - first), 0, 1) if last > first else 1.0
             self._removed += share * stokes_spectrum(last)
-        if self.cap is not None and recipe.minimise_from is not None:
+        if recipe.stochastic:
+            usual = expected_variances(np.zeros(last + 1), 1.0, 0.0, np.radians(1 / 12) ** 2, max(2160, 2 * last))
+            self._removed[2:] = self._least_squares(last, *(variances or usual))
+        elif self.cap is not None and recipe.minimise_from is not None:
             self._removed[recipe.minimise_from :] += self._fit_outside(recipe.minimise_from, last)
         if self.cap is not None and recipe.zero_at_rim:
             self._removed[0] += self.evaluate(np.array([self.radius]))[0][0]
@@ -114,6 +132,21 @@ class StokesKernel(Kernel):
         modes, strength = modes[:, strength > 1e-10], strength[strength > 1e-10]
         return modes @ (outside @ modes / strength) / norm
 
+    def _least_squares(self, highest: int, data: Array, far: Array) -> Array:
+        """The polynomial whose removal minimises Σ k_n² data_n + (1/(n−1) − k_n)² far_n for the capped k_n."""
+        if not (len(data) == len(far) > highest and np.all(np.append(data, far) >= 0)):
+            raise InputError("variances must be two arrays of one length, from degree 0 to above the modification's")
+        top = min(len(data) - 1, max(2160, 3 * highest))
+        data, far, near = np.asarray(data)[: top + 1], np.asarray(far)[: top + 1], self.spectrum(top)
+        distance, weight = zone_quadrature(0.0, self.radius, top + highest)
+        polynomials = np.polynomial.legendre.legvander(np.cos(distance), top)
+        norm = np.sqrt(2 * np.arange(2, highest + 1) + 1)
+        coupling = (polynomials.T * weight / 2) @ polynomials[:, 2 : highest + 1] * norm
+        design = np.vstack([coupling * np.sqrt(data)[:, None], coupling * np.sqrt(far)[:, None]])
+        misfit = np.append(near * np.sqrt(data), (near - stokes_spectrum(top)) * np.sqrt(far))
+        # Only a few combinations of degrees differ inside a small cap, hence the truncated SVD.
+        return np.linalg.lstsq(design, misfit, rcond=1e-5)[0] / norm
+
 
 def stokes_function(distance: Array) -> tuple[Array, Array]:
     """S and dS/d(cos ψ) (Heiskanen & Moritz 1967, eq. 2-164)."""
@@ -131,10 +164,12 @@ def stokes_spectrum(max_degree: int) -> Array:
     return spectrum
 
 
-def make_kernel(kernel: str | Kernel, cap: float | None, degree: Degree | None) -> Kernel:
+def make_kernel(
+    kernel: str | Kernel, cap: float | None, degree: Degree | None, variances: Variances | None = None
+) -> Kernel:
     """The kernel that the usual three options describe."""
     if not isinstance(kernel, Kernel):
-        return StokesKernel(kernel, cap=cap, degree=degree)
+        return StokesKernel(kernel, cap=cap, degree=degree, variances=variances)
     if degree is not None or (cap is not None and checked_cap(cap) != kernel.cap):
         raise InputError("a kernel object has its own cap and degree; give them when you make it, not again")
     return kernel

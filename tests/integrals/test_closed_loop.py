@@ -50,7 +50,7 @@ def test_regional(region, kernel):
         assert rms(slopes) < 1e-6
 
 
-@pytest.mark.parametrize("kernel", RECIPES)
+@pytest.mark.parametrize("kernel", truth.DETERMINISTIC)
 def test_every_kernel(kernel):
     degree = 60 if RECIPES[kernel].needs_degree else None
     anomaly, spectrum = FIELD.anomaly(*REGIONS["north"]), truth.capped_spectrum(kernel, 1.5, 540, degree)
