@@ -1,4 +1,4 @@
-"""Maps of results. Importing this module imports Matplotlib."""
+"""Maps, profiles and spectra. Each function returns a Matplotlib figure, and needs no display."""
 
 import math
 
@@ -12,6 +12,9 @@ from matplotlib.figure import Figure
 from gravkern.errors import InputError
 from gravkern.formats.files import PathLike, check_writable, replacing, suffix_of
 from gravkern.grids.grid import as_grid
+from gravkern.spectra.figure import profile
+
+__all__ = ["astro_profile", "curves", "levelling_profile", "map_sheet", "planet_sheet", "result_sheet"]
 
 
 def check_plot_output(path: PathLike) -> None:
@@ -56,23 +59,30 @@ def draw_map(axes: Axes, array: xr.DataArray, title: str | None = None) -> None:
 
 
 def result_sheet(result: xr.Dataset, misfit: xr.Dataset | None = None, title: str | None = None) -> Figure:
-    """The height anomaly, the deflections and, if given, the misfit at the control points."""
+    """A result of `quasigeoid`, with its uncertainty if it has one, and with a result of `compare` if given."""
     surface = result["height_anomaly"]
     mesh = as_grid(surface, "the grid").mesh
-    layout = [["main", "misfit"], ["xi", "eta"]] if misfit is not None else [["main", "main"]] * 2 + [["xi", "eta"]]
-    figure = Figure(figsize=(11, len(layout) * (4.1 * _shape(surface) + 0.5) + 0.6), layout="constrained")
-    panels = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+    extras = ["height_anomaly_error"] * ("height_anomaly_error" in result) + ["misfit"] * (misfit is not None)
+    rows = [["height_anomaly"] * 2] * 2 if not extras else [["height_anomaly", extras[0]]]
+    rows += [["xi", "eta"]]
+    if len(extras) == 2:
+        rows = [["height_anomaly", *extras], ["xi", "eta", "geoid_separation" if "geoid_height" in result else "."]]
+    figure = Figure(figsize=(5.4 * len(rows[0]), len(rows) * (4.0 * _shape(surface) + 0.5) + 0.6), layout="constrained")
+    panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
     figure.suptitle(title or "")
-    for name, variable in (("main", "height_anomaly"), ("xi", "xi"), ("eta", "eta")):
-        draw_map(panels[name], result[variable])
+    for name, axes in panels.items():
+        if name == "geoid_separation":
+            draw_map(axes, (result["geoid_height"] - surface).assign_attrs(units="m"), "Geoid less quasigeoid")
+        elif name != "misfit":
+            draw_map(axes, result[name])
     if "cap_cut" in result.coords and 0 < result["cap_cut"].mean() < 1:
         cut = as_grid(result["cap_cut"].astype(float), "cap_cut").values
-        panels["main"].contour(
+        panels["height_anomaly"].contour(
             mesh.lon.nodes, mesh.lat.nodes, cut, [0.5], colors="white", linestyles="--", linewidths=1
         )
-        panels["main"].set_title("Height anomaly (whole caps inside the dashes)")
+        panels["height_anomaly"].set_title("Height anomaly (whole caps inside the dashes)")
     if misfit is not None:
-        _draw_misfit(panels["misfit"], panels["main"], mesh.unwrap(misfit["lon"].values), misfit)
+        _draw_misfit(panels["misfit"], panels["height_anomaly"], mesh.unwrap(misfit["lon"].values), misfit)
     return figure
 
 
@@ -85,6 +95,48 @@ def map_sheet(result: xr.Dataset) -> Figure:
     for index, array in enumerate(arrays):
         draw_map(figure.add_subplot(rows, columns, index + 1), array)
     return figure
+
+
+def curves(*series: xr.DataArray) -> Figure:
+    """Results of `degree_variances`, `covariance_function` or `profile`, or the parts of an `error_budget`."""
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    axes, along = figure.subplots(), series[0][series[0].dims[0]]
+    for values in series:
+        shown = values.where(values > 0).sel(degree=slice(2, None)) if along.name == "degree" else values
+        fixed = [f"{name} {float(place):g}°" for name, place in values.coords.items() if place.ndim == 0]
+        axes.plot(shown[along.name], shown, label=", ".join(fixed) or str(values.name))
+    if along.name == "degree":
+        axes.set(xscale="log", yscale="log")
+    axes.set(
+        xlabel=_caption(along), ylabel=_caption(series[0]) if len(series) == 1 else series[0].attrs.get("units", "")
+    )
+    axes.grid(alpha=0.3)
+    axes.legend()
+    return figure
+
+
+def planet_sheet(geoid: xr.DataArray, figure_of: pd.Series) -> Figure:
+    """A global geoid with the long axis of its `planetary_figure`, and two profiles through that axis."""
+    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    panels = figure.subplot_mosaic("mm;mm;ep")
+    polar, equatorial = 1 / figure_of[["flattening", "equatorial_flattening"]]
+    title = f"Flattening 1/{polar:.3f}, of the equator 1/{equatorial:.0f}"
+    draw_map(panels["m"], geoid, title)
+    axis = as_grid(geoid, "the grid").mesh.unwrap(figure_of["long_axis_longitude"] + np.array([0, 180]))
+    panels["m"].plot(axis, [0, 0], "k+", markersize=12, label="long axis")
+    panels["m"].legend(loc="lower left")
+    for name, line, where in (
+        ("e", profile(geoid, lat=0), "Equator"),
+        ("p", profile(geoid, lon=axis[0]), "Meridian of the long axis"),
+    ):
+        panels[name].plot(line[line.dims[0]], line)
+        panels[name].set(title=where, xlabel=_caption(line[line.dims[0]]), ylabel=_caption(line))
+    return figure
+
+
+def _caption(array: xr.DataArray) -> str:
+    name, units = array.attrs.get("long_name", array.name), array.attrs.get("units")
+    return f"{name} ({units})" if units else str(name)
 
 
 def astro_profile(result: xr.Dataset) -> Figure:

@@ -10,6 +10,7 @@ from scipy import special
 
 RADIUS, GRAVITY = 6_371_000.0, 9.81
 SPHERE = {"radius": RADIUS, "gravity": GRAVITY}
+DETERMINISTIC = ["stokes", "wong-gore", "meissl", "heck-gruninger", "molodensky", "vanicek-kleusberg", "featherstone"]
 ARCSECONDS = 180 * 3600 / np.pi
 
 

@@ -1,6 +1,7 @@
 """Reading a job's input and writing its output. Importing this module imports the library."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,18 +9,77 @@ import click
 import pandas as pd
 import xarray as xr
 
-from gravkern.formats.grids import check_grid_output, holds_many, read_grid, write_grid
-from gravkern.formats.points import check_table_output, read_points, write_points
+from gravkern.errors import optional
+from gravkern.formats import gfc, runs
+from gravkern.formats.grids import check_grid_output, grid_reader, holds_many, read_grid, write_grid
+from gravkern.formats.points import check_table_output, load_table, points_from, read_points, write_points
+from gravkern.formats.xyz import forms_grid, grid_from_table
+from gravkern.grids.grid import ascending
+from gravkern.grids.tables import Columns
+from gravkern.grids.units import ACCELERATION
 
 
 def read_input_grid(path: Path, axis_order: str | None, options: dict[str, Any]) -> xr.DataArray:
     """The main grid of a job, labelled as the options say. Those options are taken out of `options`."""
-    grid = read_grid(path, variable=options.pop("variable", None), axis_order=axis_order)
-    if units := options.pop("units"):
+    grid = read_grid(
+        path, variable=options.pop("variable", None), axis_order=axis_order, chunks=options.pop("chunks", None)
+    )
+    return _labelled(grid, options)
+
+
+def _labelled(grid: xr.DataArray, options: dict[str, Any]) -> xr.DataArray:
+    if units := options.pop("units", None):
         grid.attrs["units"] = units
     if options.pop("cell_means", False):
         grid.attrs["cell_methods"] = "area: mean"
     return grid
+
+
+def read_grid_or_points(path: Path, axis_order: str | None, columns: str | None, options: dict[str, Any]) -> Any:
+    """A grid, or a table if the file's points form none. The grid's options are taken out of `options`."""
+    labels = {key: options.pop(key, None) for key in ("variable", "units", "cell_means")}
+    if columns is None and (path.is_dir() or grid_reader(path)):
+        return read_input_grid(path, axis_order, labels)
+    cells = load_table(path)
+    table = points_from(cells, axis_order, columns)
+    if columns is None and forms_grid(table):
+        return _labelled(ascending(grid_from_table(table, cells, labels["variable"]), str(path)), labels)
+    if labels["units"]:
+        name = Columns(table, str(path)).choose(
+            "gravity" if "gravity" in table and "anomaly" not in table else "anomaly"
+        )
+        table[name] = Columns(table, str(path)).numbers(name) * ACCELERATION.factor(labels["units"], "--units")
+    return table
+
+
+@contextlib.contextmanager
+def cluster(options: dict[str, Any]) -> Iterator[None]:
+    """Run lazy work on the Dask cluster that the options ask for. Only `chunks` is left of them."""
+    workers, scheduler, resume = (options.pop(name) for name in ("workers", "scheduler", "resume"))
+    if workers and scheduler:
+        raise click.UsageError("give --workers or --scheduler, not both")
+    options["chunks"] = options["chunks"] or (2048 if workers or scheduler or resume else None)
+    if not (workers or scheduler):
+        yield
+        return
+    distributed = optional("distributed", "cluster")
+    local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(scheduler) if scheduler else distributed.Client(**local):
+        yield
+
+
+def read_deflections(path: Path) -> xr.Dataset:
+    return xr.Dataset({name: read_grid(path, variable=name) for name in ("xi", "eta")})
+
+
+def read_model(options: dict[str, Any]) -> Any:
+    """The job's model, if it has one. Its options are taken out of `options`."""
+    path, epoch = options.pop("model"), options.pop("epoch")
+    return gfc.read_model(path, epoch=epoch) if path else None
+
+
+def as_dataset(result: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    return result if isinstance(result, xr.Dataset) else result.to_dataset(promote_attrs=True)
 
 
 def check_outputs(output: Path, plot: Path | None) -> None:
@@ -58,12 +118,6 @@ def prepare_output(at: Path | None, output: Path, plot: Path | None, axis_order:
     return read_points(at, axis_order=axis_order) if at else None
 
 
-def print_ranges(result: xr.Dataset) -> None:
-    for name, values in result.items():
-        low, high, mean = (float(figure) for figure in (values.min(), values.max(), values.mean()))
-        click.echo(f"{name}: {low:.6g} to {high:.6g}, mean {mean:.6g} {values.attrs.get('units', '')}")
-
-
 def write_result(result: xr.Dataset, path: Path, main: str, points: pd.DataFrame | None = None) -> None:
     """Write all of a result, or its main variable if the format holds one grid only.
 
@@ -75,11 +129,21 @@ def write_result(result: xr.Dataset, path: Path, main: str, points: pd.DataFrame
         # An input column of the same name is an observation, and is kept.
         write_table(points.rename(columns={name: f"{name}_given" for name in added}).assign(**added), path)
     elif holds_many(path):
-        write_grid(result, path)
+        record = click.get_current_context().meta.get("run")
+        write_grid(
+            result.assign_attrs({runs.ATTRIBUTE: record}),
+            path,
+            resume=click.get_current_context().params.get("resume", False),
+        )
         click.echo(f"Wrote {path}")
     else:
         write_grid(result[main], path)
         click.echo(f"Wrote {path}" + (f" ({main} only; netCDF holds everything)" if len(result) > 1 else ""))
+
+
+def write_hybrid(hybrid: xr.Dataset, path: Path) -> None:
+    click.echo(f"Hybrid    leave-one-out rms {hybrid.attrs['leave_one_out_rms']:.4f} m")
+    write_result(hybrid, path, "hybrid_height")
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -94,10 +158,3 @@ def draw(plot: Path | None, sheet: str, *arguments: Any) -> None:
 
         gravkern.plot.save(getattr(gravkern.plot, sheet)(*arguments), plot)
         click.echo(f"Wrote {plot}")
-
-
-def solver_summary(used: dict[Any, Any]) -> str:
-    """How Molodensky's problem was solved, from a result's attributes."""
-    if used["method"] == "series":
-        return f"Molodensky's series to order {used['order']}"
-    return f"integral equation, {used['iterations']} iterations, residual {used['residual']:.1e}"

@@ -7,13 +7,13 @@ import click
 
 import gravkern as gk
 from gravkern.cli import options
-from gravkern.cli.shell import protect_inputs
+from gravkern.cli.shell import Job
 
 _TABLE = "The result: a table (.csv, .tsv, .txt or .xlsx)."
 _sections_output = click.option("--sections-output", type=options.OUTPUT, help="Also write the sections to this table.")
 
 
-@click.command()
+@click.command(cls=Job)
 @click.argument("stations", type=options.INPUT)
 @click.option("--anomaly", type=options.INPUT, help="Grid of free-air anomalies. Without it: astronomical levelling.")
 @click.option("--elevation", type=options.INPUT, help="Grid of ground heights in metres.")
@@ -49,7 +49,6 @@ def astro(
     from gravkern.cli import jobs
 
     outputs = {"station": output, "section": sections_output, "profile": profile_output}
-    protect_inputs([stations, anomaly, elevation, sections], [*outputs.values(), plot])
     jobs.check_tables(outputs.values(), plot)
     labels = {name: settings.pop(name) for name in ("variable", "units", "cell_means")}
     if plot or profile_output:
@@ -71,7 +70,7 @@ def astro(
     jobs.draw(plot, "astro_profile", result)
 
 
-@click.command()
+@click.command(cls=Job)
 @click.argument("sections", type=options.INPUT)
 @click.argument("benchmarks", type=options.INPUT)
 @options.output(_TABLE)
@@ -109,7 +108,6 @@ def level(
     from gravkern.cli import jobs
 
     outputs = {"points": output, "observations": sections_output, "loops": loops_output}
-    protect_inputs([sections, benchmarks, elevation], [*outputs.values(), plot])
     jobs.check_tables(outputs.values(), plot)
     ground = gk.read_grid(elevation, axis_order=axis_order) if elevation else None
     tables = gk.read_sections(sections), gk.read_sections(benchmarks)
@@ -135,7 +133,7 @@ def level(
     jobs.draw(plot, "levelling_profile", result.points, result.observations)
 
 
-@click.command()
+@click.command(cls=Job)
 @click.argument("lines", type=options.INPUT)
 @click.argument("points", type=options.INPUT)
 @options.output(_TABLE)
@@ -152,16 +150,11 @@ def trig(
     instrument_height_1, instrument_height_2, target_height_1 and target_height_2. POINTS has name, lat, lon, a
     rough ellipsoidal height, and optionally xi and eta.
     """
-    import xarray as xr
-
     from gravkern.cli import jobs
     from gravkern.levelling.lines import level_lines
 
-    protect_inputs([lines, points, deflections], [output])
     jobs.check_tables([output], None)
-    grids = (
-        xr.Dataset({name: gk.read_grid(deflections, variable=name) for name in ("xi", "eta")}) if deflections else None
-    )
+    grids = jobs.read_deflections(deflections) if deflections else None
     result = level_lines(
         gk.read_sections(lines), gk.read_points(points, axis_order=axis_order), grids, **options.given(settings)
     )
@@ -169,12 +162,12 @@ def trig(
     jobs.write_table(result, output)
 
 
-@click.command()
+@click.command(cls=Job)
 @click.argument("points", type=options.INPUT)
 @click.option(
     "--gravimetric", type=options.INPUT, help="netCDF quasigeoid to subtract. Default: POINTS holds differences."
 )
-@click.option("--no-shift", "shift", flag_value=False, default=True, help="Estimate the potential alone.")
+@click.option("--no-shift", is_flag=True, help="Estimate the potential alone.")
 @click.option("--height-sigma", type=float, help="In metres. Default: 0.05.")
 @click.option("--deflection-sigma", type=float, help="In arcseconds. Default: 0.5.")
 @options.output(_TABLE, required=False)
@@ -196,9 +189,9 @@ def datum(
     from gravkern.cli import jobs
     from gravkern.formats.netcdf import load_netcdf
 
-    protect_inputs([points, gravimetric], [output])
     jobs.check_tables([output], None)
     table = gk.read_points(points, axis_order=axis_order, columns=columns)
+    settings["shift"] = not settings.pop("no_shift")
     result = gk.levelling.fit_datum(table, load_netcdf(gravimetric) if gravimetric else None, **options.given(settings))
     estimates = result[["estimate", "sigma"]].to_dataframe()
     for name, (estimate, sigma) in estimates.iterrows():

@@ -10,6 +10,8 @@ import click
 import gravkern as gk
 
 INPUT = click.Path(exists=True, path_type=Path)
+#: A file, or else a name or a number that stands for one.
+MODEL = click.types.StringParamType()
 OUTPUT = click.Path(path_type=Path)
 
 
@@ -19,7 +21,7 @@ def parsed(name: str, example: str, parse: Callable[[str], Any]) -> click.ParamT
     class Parsed(click.ParamType):
         def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
             try:
-                return parse(value) if isinstance(value, str) else value
+                return parse(value) if isinstance(value, str) else tuple(value) if isinstance(value, list) else value
             except (ValueError, ZeroDivisionError):
                 self.fail(f"{value!r} is not like {example}", param, ctx)
 
@@ -72,6 +74,13 @@ def output(help: str, required: bool = True) -> Callable[..., Any]:
     return click.option("-o", "--output", type=OUTPUT, required=required, help=help)
 
 
+def model(required: bool = True) -> Callable[..., Any]:
+    described = click.option(
+        "--model", type=MODEL, required=required, help="Global model: an ICGEM .gfc file, or EGM96."
+    )
+    return bundle(described, epoch)
+
+
 plot = click.option("--plot", type=OUTPUT, help="Draw the result to this .png, .pdf or .svg file.")
 axis_order = click.option(
     "--axis-order", metavar="lat,lon|lon,lat", help="Column order of text files without a header."
@@ -97,8 +106,20 @@ layout = bundle(
         help="Step of the result, or LAT,LON steps: degrees, or minutes and seconds as 1m and 30s.",
     ),
 )
+variable = click.option("--variable", metavar="NAME", help="Which grid of the input, if it holds several.")
+epoch = click.option("--epoch", metavar="YEAR|DATE", help="For a time-variable model.")
+outliers = click.option("--outliers", metavar="reject|keep", help="What to do with outlying stations. Default: reject.")
+fit = click.option(
+    "--fit", type=int, metavar="1|3|4|5|7", help="Parameters of the fit. Default: 4, and 1 for a hybrid."
+)
+cluster = bundle(
+    click.option("--chunks", type=click.IntRange(16), help="Work in tiles of this many nodes a side, with Dask."),
+    click.option("--workers", type=click.IntRange(1), help="Work in tiles on this many local Dask workers."),
+    click.option("--scheduler", metavar="ADDRESS", help="Work in tiles on the Dask cluster at this address."),
+    click.option("--resume", is_flag=True, help="Finish an interrupted run that writes to Zarr."),
+)
 anomaly_grid = bundle(
-    click.option("--variable", metavar="NAME", help="Which grid of the input, if it holds several."),
+    variable,
     click.option("--units", help="Units of the input, if not mGal and not stated in the file."),
     click.option("--cell-means", is_flag=True, help="The input holds means over its cells, not point values."),
     click.option("--gaps", metavar="error|zero", help="What to do about missing values. Default: error."),
@@ -128,7 +149,7 @@ kernel = bundle(
     click.option(
         "--kernel",
         metavar="NAME",
-        help="stokes, wong-gore, meissl, heck-gruninger, molodensky, vanicek-kleusberg or featherstone.",
+        help="stokes, wong-gore, meissl, heck-gruninger, molodensky, vanicek-kleusberg, featherstone or least-squares.",
     ),
     cap,
     click.option(

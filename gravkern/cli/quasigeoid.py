@@ -1,31 +1,40 @@
 """``gravkern quasigeoid``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import gravkern as gk
 from gravkern.cli import options
-from gravkern.cli.shell import protect_inputs
-
-if TYPE_CHECKING:
-    import xarray as xr
+from gravkern.cli.shell import Job
 
 
-@click.command()
+@click.command(cls=Job)
 @click.argument("anomaly", type=options.INPUT)
-@click.option("--model", required=True, metavar="FILE", help="Global model: an ICGEM .gfc file, or EGM96.")
+@options.model()
 @click.option("--elevation", type=options.INPUT, help="Grid of ground heights in metres.")
 @click.option("--control", type=options.INPUT, help="GNSS/levelling points; prints the misfit.")
-@options.output("The result: netCDF (.nc), or another format for the height anomaly alone.")
+@click.option("--deflections", type=options.INPUT, help="Observed deflections; prints the misfit.")
+@options.output("The result: netCDF (.nc), or .tif, .gtx, .isg, .gri, .byn or .xyz for one surface alone.")
+@click.option("--hybrid", type=options.OUTPUT, help="Also fit the surface to --control, and write it to this grid.")
+@click.option(
+    "--quantity",
+    type=click.Choice(["height_anomaly", "geoid_height"]),
+    help="The surface to compare with --control, and to write if there is room for one. Default: the first.",
+)
+@options.fit
 @options.plot
 @options.axis_order
+@options.columns
 @options.layout
 @options.kernel
 @options.solver
 @options.density
 @options.anomaly_grid
+@options.outliers
+@click.option("--anomaly-error", type=options.MODEL, metavar="MGAL|GRID", help="Errors of gridded anomalies.")
+@click.option("--correlation-length", type=float, help="Of those errors, in metres. Default: 0, white.")
 @options.ellipsoid
 @options.max_degree
 @options.tide_system
@@ -33,58 +42,53 @@ if TYPE_CHECKING:
 @options.threads
 def quasigeoid(
     anomaly: Path,
-    model: str,
     elevation: Path | None,
     control: Path | None,
+    deflections: Path | None,
     output: Path,
+    hybrid: Path | None,
+    quantity: str | None,
+    fit: int | None,
     plot: Path | None,
     axis_order: str | None,
+    columns: str | None,
     **settings: Any,
 ) -> None:
-    """Compute a quasigeoid from free-air anomalies.
+    """Compute a quasigeoid from gravity.
 
-    ANOMALY is a grid in mGal. The method is remove-compute-restore, by default with the Heck-Grüninger
-    kernel and a cap and degree that follow from the model and the extent of the data.
+    ANOMALY is a grid of free-air anomalies in mGal, or a table of stations with anomalies or observed gravity.
+    The method is remove-compute-restore, by default with the Heck-Grüninger kernel and a cap and degree that
+    follow from the model and the extent of the data.
     """
-    from gravkern.cli.jobs import check_outputs, draw, read_input_grid, write_result
+    from gravkern.cli import jobs, reports
     from gravkern.geoid.control import observed_heights
+    from gravkern.grids.notation import parse_number
+    from gravkern.grids.tables import Columns
 
-    protect_inputs([anomaly, model, elevation, control], [output, plot])
-    check_outputs(output, plot)
-    grid = read_input_grid(anomaly, axis_order, settings)
+    if (hybrid and not control) or (quantity == "geoid_height" and not elevation):
+        raise click.UsageError("--hybrid needs --control, and --quantity geoid_height needs --elevation")
+    for path in filter(None, (output, hybrid)):
+        jobs.check_outputs(path, plot)
+    given = jobs.read_grid_or_points(anomaly, axis_order, columns, settings)
     ground = gk.read_grid(elevation, axis_order=axis_order) if elevation else None
-    points = gk.read_points(control, axis_order=axis_order) if control else None
+    points, slopes = (gk.read_points(path, axis_order=axis_order) if path else None for path in (control, deflections))
     if points is not None:
-        observed_heights(points)
-    result = gk.quasigeoid(grid, gk.read_model(model), ground, **options.given(settings))
-    misfit = None if points is None else gk.compare(result, points)
+        observed_heights(Columns(points, str(control)))
+    if (error := settings["anomaly_error"]) is not None:
+        number = parse_number(str(error))
+        settings["anomaly_error"] = gk.read_grid(error, axis_order=axis_order) if number is None else number
+    result = gk.quasigeoid(given, jobs.read_model(settings), ground, **options.given(settings))
 
-    _report(result, misfit)
-    write_result(result, output, "height_anomaly")
-    draw(plot, "result_sheet", result, misfit, f"Quasigeoid from {anomaly.name} and {result.attrs['model']}")
-
-
-def _report(result: "xr.Dataset", misfit: "xr.Dataset | None") -> None:
-    from gravkern.cli.jobs import solver_summary
-
-    used, heights = result.attrs, result["height_anomaly"]
-    degree = "-".join(str(used[key]) for key in ("taper_from_degree", "degree") if key in used)
-    zero = "none" if used["potential"] == "none" else f"{used['zero_degree_term']:.3f} m"
-    click.echo(
-        f"Model     {used['model']} to degree {used['max_degree']}, on the {used['model_surface']}\n"
-        f"Datum     {used['ellipsoid']}, tide system {used['tide_system']}, zero-degree term {zero}\n"
-        f"Kernel    {used['kernel']}, cap {used['cap']:g}°{degree and ', degree ' + degree}\n"
-        f"Residual  mean {used['residual_mean']:.2f} mGal, sd {used['residual_standard_deviation']:.2f} mGal\n"
-        f"Result    {' × '.join(map(str, heights.shape))} nodes, {float(heights.min()):.3f} to "
-        f"{float(heights.max()):.3f} m; the data's edge cuts the cap of {float(result['cap_cut'].mean()):.0%}"
-    )
-    if "method" in used:
-        click.echo(f"Relief    {solver_summary(used)}")
+    reports.print_quasigeoid(result)
+    misfit = None if points is None else gk.compare(result, points, quantity=quantity, fit=fit or 4)
     if misfit is not None:
-        figures = misfit.attrs
-        click.echo(
-            f"Control   {figures['count']} points, GNSS/levelling minus result: mean {figures['mean']:.4f} m, "
-            f"sd {figures['standard_deviation']:.4f} m"
-        )
-        if figures["count"] > 4:
-            click.echo(f"          after a 4-parameter fit: rms {figures['fit_rms']:.4f} m")
+        reports.print_misfit(misfit)
+    if slopes is not None:
+        reports.print_deflection_misfit(gk.compare_deflections(result, slopes))
+    fitted = (
+        gk.hybrid_surface(result, points, quantity=quantity, fit=fit or 1) if hybrid and points is not None else None
+    )
+    jobs.write_result(result, output, quantity or "height_anomaly")
+    if hybrid and fitted is not None:
+        jobs.write_hybrid(fitted, hybrid)
+    jobs.draw(plot, "result_sheet", result, misfit, f"Quasigeoid from {anomaly.name} and {result.attrs['model']}")

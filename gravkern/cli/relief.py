@@ -7,10 +7,10 @@ import click
 
 import gravkern as gk
 from gravkern.cli import options
-from gravkern.cli.shell import protect_inputs
+from gravkern.cli.shell import Job
 
 
-@click.command()
+@click.command(cls=Job)
 @click.argument("anomaly", type=options.INPUT)
 @click.option("--elevation", type=options.INPUT, required=True, help="Grid of ground heights in metres.")
 @options.grid_or_table
@@ -35,14 +35,13 @@ def molodensky(
     ANOMALY is a grid of anomalies on the ground, in mGal, usually with a global model removed. For the whole
     remove-compute-restore job, see `quasigeoid`.
     """
-    from gravkern.cli import jobs
+    from gravkern.cli import jobs, reports
 
-    protect_inputs([anomaly, elevation, at], [output, plot])
     points = jobs.prepare_output(at, output, plot, axis_order)
     grid, ground = jobs.read_input_grid(anomaly, axis_order, settings), gk.read_grid(elevation, axis_order=axis_order)
     result = gk.molodensky(grid, ground, at=points, **options.given(settings))
 
-    click.echo(jobs.solver_summary(result.attrs))
+    click.echo(reports.solver_summary(result.attrs))
     for order in result["order"].values if "order" in result.coords else ():
         size = ((result[["height_anomaly_terms", "xi_terms", "eta_terms"]].sel(order=order) ** 2).mean()) ** 0.5
         height, xi, eta = map(float, size.values())
@@ -51,7 +50,7 @@ def molodensky(
     jobs.draw(plot, "result_sheet", result)
 
 
-@click.command()
+@click.command(cls=Job)
 @click.argument("elevation", type=options.INPUT)
 @click.option(
     "--effect",
@@ -59,7 +58,7 @@ def molodensky(
     default="correction",
     help="Terrain correction (default), residual terrain model, or Helmert's indirect effect.",
 )
-@click.option("--reference", metavar="GRID|METRES", help="Smooth surface of the residual terrain, or its wavelength.")
+@click.option("--reference", type=options.MODEL, metavar="GRID|METRES", help="Smooth surface, or its wavelength.")
 @options.grid_or_table
 @options.density
 @options.cap
@@ -77,12 +76,11 @@ def terrain(
     **settings: Any,
 ) -> None:
     """Compute terrain effects from an elevation grid, by default out to 1.5°."""
-    from gravkern.cli import jobs
+    from gravkern.cli import jobs, reports
     from gravkern.grids.notation import parse_number
 
     if (effect == "residual") != (reference is not None):
         raise click.UsageError("--effect residual and --reference go together")
-    protect_inputs([elevation, reference, at], [output, plot])
     points = jobs.prepare_output(at, output, plot, axis_order)
     ground = jobs.read_input_grid(elevation, axis_order, settings)
     if reference is not None:
@@ -91,6 +89,6 @@ def terrain(
     else:
         compute = gk.terrain_correction if effect == "correction" else gk.indirect_effect
         result = compute(ground, at=points, **options.given(settings)).to_dataset(promote_attrs=True)
-    jobs.print_ranges(result)
+    reports.print_ranges(result)
     jobs.write_result(result, output, str(next(iter(result))), points)
     jobs.draw(plot, "map_sheet", result)

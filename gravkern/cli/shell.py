@@ -1,12 +1,12 @@
-"""What every job shares: one-line errors and warnings, and the care for output files."""
+"""What every job shares: one-line errors and warnings, and the care for its files."""
 
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
+from gravkern.cli.options import INPUT, MODEL, OUTPUT
 from gravkern.errors import AccuracyWarning, InputError
 
 
@@ -29,15 +29,33 @@ class Jobs(click.Group):
                 message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
                 raise click.ClickException(_one_line(message)) from error
             except MemoryError as error:
-                raise click.ClickException(f"out of memory; use a smaller region or a coarser grid. {error}") from error
+                raise click.ClickException(_one_line(f"out of memory: {error}")) from error
 
 
-def protect_inputs(inputs: Iterable[Path | str | None], outputs: Iterable[Path | None]) -> None:
-    """Refuse to write over a file that the job reads."""
-    sources = [Path(path) for path in inputs if path and Path(path).exists()]
-    for output in outputs:
-        if output and output.exists() and any(output.samefile(source) for source in sources):
-            raise InputError(f"{output} is also an input; choose another name for the output")
+class Job(click.Command):
+    """A command that never writes over its inputs, and records how to repeat it."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from gravkern.formats import runs
+
+        kinds = {str(option.name): option.type for option in self.params}
+        given = {name: value for name, value in ctx.params.items() if value is not None and value is not False}
+        paths = {name: Path(value) for name, value in given.items() if kinds[name] in (INPUT, MODEL, OUTPUT)}
+        outputs = {name: path for name, path in paths.items() if kinds[name] is OUTPUT}
+        inputs = {name: path for name, path in paths.items() if name not in outputs and path.exists()}
+        for path in outputs.values():
+            if path.exists() and any(map(path.samefile, inputs.values())):
+                raise InputError(f"{path} is also an input; choose another name for the output")
+        if len({path.resolve() for path in outputs.values()}) < len(outputs):
+            raise InputError("two outputs have the same name; give each its own")
+        if "output" not in outputs:
+            return super().invoke(ctx)
+
+        record = ctx.meta["run"] = runs.describe(str(self.name), given, inputs, outputs)
+        super().invoke(ctx)
+        if not runs.holds_record(outputs["output"]):
+            runs.write_beside(record, outputs["output"])
+        return None
 
 
 def _one_line(message: str) -> str:

@@ -3,18 +3,32 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gravkern.arrays import Array
 from gravkern.errors import InputError
 from gravkern.formats.files import PathLike
 from gravkern.formats.points import load_table, points_from
+from gravkern.formats.text import Table
 
 
 def read_xyz(path: PathLike, variable: str | None, axis_order: str | None) -> xr.DataArray:
     """Place each value by its coordinates. Nodes that the file leaves out are NaN."""
     table = load_table(path)
-    points = points_from(table, axis_order)
+    return grid_from_table(points_from(table, axis_order), table, variable)
+
+
+def forms_grid(points: pd.DataFrame) -> bool:
+    """Whether points are meant as the nodes of a grid, and not as stations."""
+    sizes = [_distinct(points[name].to_numpy())[0].size for name in ("lat", "lon")]
+    return (
+        min(sizes) > 1 and sizes[0] * sizes[1] <= 1.5 * len(points) and not {"name", "height", "gravity"} & set(points)
+    )
+
+
+def grid_from_table(points: pd.DataFrame, table: Table, variable: str | None) -> xr.DataArray:
+    path = table.path
     names = [
         str(name)
         for name in points.select_dtypes("number")

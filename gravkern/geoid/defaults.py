@@ -8,7 +8,8 @@ from gravkern.earth.model import GravityModel
 from gravkern.errors import InputError
 from gravkern.grids.mesh import Mesh
 from gravkern.kernels.base import Kernel
-from gravkern.kernels.stokes import RECIPES, Degree, make_kernel
+from gravkern.kernels.stokes import RECIPES, Degree, StokesKernel, make_kernel
+from gravkern.kernels.variances import Variances
 
 # Up to about here satellite gravimetry is better than any regional survey.
 _SATELLITE_DEGREE = 180
@@ -16,7 +17,12 @@ _TAPER_START = 0.8
 
 
 def choose_kernel(
-    kernel: str | Kernel, cap: float | None, degree: Degree | None, model: GravityModel, mesh: Mesh
+    kernel: str | Kernel,
+    cap: float | None,
+    degree: Degree | None,
+    model: GravityModel,
+    mesh: Mesh,
+    variances: Variances,
 ) -> Kernel:
     """The kernel asked for, with what was left open filled in.
 
@@ -31,8 +37,8 @@ def choose_kernel(
             last = max(min(max(trusted, round(180 / cap) if cap else 0), reliable), 2)
             # The minimising kernels are smooth by construction; a sharp Wong-Gore cut would ring.
             degree = last if RECIPES[kernel].minimise_from is not None else (max(round(_TAPER_START * last), 2), last)
-    chosen = make_kernel(kernel, cap, degree)
-    if chosen.roughness > model.max_degree:
+    chosen = make_kernel(kernel, cap, degree, variances)
+    if isinstance(chosen, StokesKernel) and chosen.roughness > model.max_degree:
         raise InputError(
             f"the modification degree {chosen.roughness} is above the degree {model.max_degree} of the model "
             f"{model.name}, so nothing would supply the degrees between; lower degree, or use a fuller model"

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from gravkern.arrays import Array
 from gravkern.errors import InputError, require_positive
+from gravkern.grids.axes import Axis
 from gravkern.grids.grid import single_array
 from gravkern.grids.mesh import Mesh
-from gravkern.grids.targets import Targets, as_targets, grid_targets
+from gravkern.grids.targets import Targets, as_targets, mesh_targets
 
 Spacing = float | tuple[float, float]
 Region = Sequence[float]
@@ -29,7 +29,7 @@ def output_targets(anomaly: xr.DataArray, mesh: Mesh, spacing: Spacing | None, r
             f"the region (west, east, south, north) = {bounds} reaches outside the anomalies, which have {mesh}"
         )
     if spacing is not None:
-        return grid_targets(*region_nodes(bounds, spacing))
+        return mesh_targets(mesh_over(bounds, spacing))
 
     own = as_targets(anomaly)
     rows = np.flatnonzero((own.lat > south - 1e-9) & (own.lat < north + 1e-9))
@@ -50,13 +50,17 @@ def checked_region(region: Region) -> tuple[float, float, float, float]:
     return west, east if east > west else east + 360, south, north
 
 
-def region_nodes(region: tuple[float, float, float, float], spacing: Spacing) -> tuple[Array, Array]:
-    """Latitudes and longitudes from the south-west corner; `spacing` is one step or (latitude, longitude)."""
-    west, east, south, north = region
+def mesh_over(region: Region, spacing: Spacing, *, snap: bool = False) -> Mesh:
+    """Nodes from the south-west corner or, with `snap`, on the multiples of the step that enclose the region."""
+    west, east, south, north = checked_region(region)
     pair = list(spacing) if isinstance(spacing, tuple | list) else [spacing, spacing]
     if len(pair) != 2:
         raise InputError(f"spacing must be one step or (latitude step, longitude step), not {spacing!r}")
     steps = [require_positive("spacing", step, "degrees") for step in pair]
+    if snap:
+        south, west = (math.floor(low / step) * step for low, step in zip((south, west), steps, strict=True))
+        north, east = (math.ceil(high / step) * step for high, step in zip((north, east), steps, strict=True))
+        south, north, east = south + steps[0] * (south < -90), min(north, 90), min(east, west + 360 - steps[1])
     counts = [
         math.floor(span / step + 1e-3) + 1 for span, step in zip((north - south, east - west), steps, strict=True)
     ]
@@ -64,4 +68,10 @@ def region_nodes(region: tuple[float, float, float, float], spacing: Spacing) ->
         raise InputError(
             f"a spacing of {spacing}° gives {counts[0]} × {counts[1]} nodes; it is in degrees, so 1′ is 1/60"
         )
-    return np.round(south + steps[0] * np.arange(counts[0]), 12), np.round(west + steps[1] * np.arange(counts[1]), 12)
+    return Mesh(Axis(south, steps[0], counts[0]), Axis(west, steps[1], counts[1]))
+
+
+def round_step(step: float) -> float:
+    """The largest customary step, in degrees, that is no larger."""
+    seconds = [1, 2, 3, 5, 10, 15, 30, 60, 90, 120, 150, 180, 300, 600, 900, 1800, 3600]
+    return max([size for size in seconds if size <= step * 3600], default=1) / 3600

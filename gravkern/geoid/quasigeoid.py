@@ -16,14 +16,16 @@ from gravkern.earth.tides import require_same_tide_system
 from gravkern.errors import InputError, warn
 from gravkern.geoid.defaults import choose_kernel
 from gravkern.geoid.ground import Ground
-from gravkern.geoid.layout import Region, Spacing, output_targets
+from gravkern.geoid.inputs import from_grid, from_stations, is_table
+from gravkern.geoid.layout import Region, Spacing
 from gravkern.geoid.reference import Reference
-from gravkern.grids.grid import Grid, as_grid, fill_gaps
+from gravkern.grids.grid import Grid, fill_gaps
+from gravkern.grids.tables import TableLike
 from gravkern.grids.targets import mesh_targets
-from gravkern.grids.units import ACCELERATION
 from gravkern.integrals.convolution import Convolution
 from gravkern.integrals.molodensky import Solver
 from gravkern.integrals.problem import cut_caps, input_attributes, labelled
+from gravkern.integrals.propagation import data_variance, standard_deviations, variances_for
 from gravkern.integrals.quadrature import point_values
 from gravkern.integrals.surface import surface_field
 from gravkern.kernels.base import Kernel
@@ -31,7 +33,7 @@ from gravkern.kernels.stokes import Degree
 
 
 def quasigeoid(
-    anomaly: xr.DataArray,
+    anomaly: xr.DataArray | TableLike,
     model: GravityModel,
     elevation: xr.DataArray | None = None,
     *,
@@ -49,6 +51,9 @@ def quasigeoid(
     low_pass: float | None = None,
     density: float = CRUST_DENSITY,
     negative_heights: str | None = None,
+    anomaly_error: xr.DataArray | float | None = None,
+    correlation_length: float = 0.0,
+    outliers: str = "reject",
     gaps: str = "error",
     quadrature: str = "band-limited",
     engine: str = "auto",
@@ -62,7 +67,8 @@ def quasigeoid(
     Parameters
     ----------
     anomaly
-        Free-air anomalies on the ground, on a grid as for `stokes`, with the atmospheric correction applied.
+        Free-air anomalies on the ground, on a grid as for `stokes`, with the atmospheric correction applied;
+        or a table of stations as for `grid_anomalies`.
     model
         The global model.
     elevation
@@ -74,7 +80,8 @@ def quasigeoid(
         ``cap=180`` means none. The default degree is 180, or 180°/cap if that is more, tapered over its
         last fifth. Both give way for a model that is shorter or noisy.
     spacing
-        Step of the result in degrees, or (latitude step, longitude step). By default the anomaly's nodes.
+        Step of the result in degrees, or (latitude step, longitude step). By default the anomaly's nodes;
+        for stations, the elevation's or a third of their own spacing.
     region
         (west, east, south, north) of the result in degrees. The data outside it are still used.
     ellipsoid
@@ -91,6 +98,11 @@ def quasigeoid(
         As for `molodensky`. They need `elevation`.
     density
         Of the topography, in kg/m³, for the residual terrain and the geoid.
+    anomaly_error, correlation_length
+        Errors of gridded anomalies, as for `propagate_errors`; one number will do. For stations the gridding
+        supplies them.
+    outliers
+        As for `grid_anomalies`.
     gaps
         "error" refuses NaN in the anomalies; with "zero" the model stands in for them.
     quadrature, engine
@@ -100,18 +112,28 @@ def quasigeoid(
     -------
     `height_anomaly` in metres, and `xi` and `eta` in arcseconds against normal gravity at the point. With
     elevations, `geoid_height` = ζ + Δg_B H/γ for Helmert heights, Δg_B being the simple Bouguer anomaly. The
-    coordinate `cap_cut` marks the nodes whose cap reaches past the data.
+    coordinate `cap_cut` marks the nodes whose cap reaches past the data. Where the anomalies' errors are known,
+    `height_anomaly_error`, `xi_error` and `eta_error` are standard deviations, the model's share included.
     """
-    grid = as_grid(anomaly, "anomaly", ACCELERATION)
-    mesh, ellipsoid = grid.mesh, as_ellipsoid(ellipsoid)
-    model = as_model(model).truncated(max_degree).in_tide_system(tide_system)
+    ellipsoid, model = as_ellipsoid(ellipsoid), as_model(model).truncated(max_degree).in_tide_system(tide_system)
+    reference = Reference(model, ellipsoid, potential)
+    if not is_table(anomaly):
+        given = from_grid(anomaly, spacing, region, anomaly_error, correlation_length)
+    elif anomaly_error is not None:
+        raise InputError("anomaly_error is for a grid; give stations a column 'sigma' instead")
+    else:
+        options = {"outliers": outliers, "density": density, "negative_heights": negative_heights}
+        given = from_stations(anomaly, reference, elevation, spacing, region, **options)  # type: ignore[arg-type]
+        negative_heights = negative_heights or "land"  # any warning has been given
+    grid, mesh, targets = given.grid, given.grid.mesh, given.targets
     if tide_system is None:
         require_same_tide_system(
             grid.attributes.get("tide_system"), model.tide_system, "the anomalies", f"the model {model.name}"
         )
-    reference = Reference(model, ellipsoid, potential)
-    kernel = choose_kernel(kernel, cap, degree, model, mesh)
-    targets = output_targets(anomaly, mesh, spacing, region)
+    # Only the least-squares kernel looks at these. Unknown errors are taken as 1 mGal, correlated over 10 km.
+    sigma, length = given.errors[0] if given.errors else (np.ones(1), 10e3)
+    variances = variances_for(model, float(np.sqrt(np.mean(sigma**2))), length, float(mesh.cell_areas.mean()))
+    kernel = choose_kernel(kernel, cap, degree, model, given.observed, variances)
     convolution = Convolution(mesh, engine, quadrature, None if mesh.is_global else ellipsoid)
 
     solver = Solver(method, order, low_pass)
@@ -131,8 +153,21 @@ def quasigeoid(
     if ground:
         ground.add_fine_relief(results, residual, gravity)
         results["geoid_height"] = results["height_anomaly"] + ground.separation(residual + modelled, gravity)
+    if given.errors:
+        radius = ellipsoid.mean_radius
+        variance = np.sum(
+            [data_variance(mesh, sigma, length / radius, kernel, targets) for sigma, length in given.errors], axis=0
+        )
+        results |= standard_deviations(variance, model, kernel, radius, gravity)
+        record |= {"error_correlation_lengths": [length for _, length in given.errors]}
 
-    attributes = {**kernel.attributes, **ellipsoid.attributes, **input_attributes(grid, gaps), **record}
+    attributes = {
+        **kernel.attributes,
+        **ellipsoid.attributes,
+        **input_attributes(grid, gaps),
+        **record,
+        **given.attributes,
+    }
     attributes |= {
         **model_attributes(model),
         "quadrature": quadrature,
@@ -141,7 +176,7 @@ def quasigeoid(
         "residual_mean": float(residual.mean()),
         "residual_standard_deviation": float(residual.std()),
     }
-    return labelled(results, targets, attributes, cut_caps(mesh, kernel, targets))
+    return labelled(results, targets, attributes, cut_caps(given.observed, kernel, targets))
 
 
 def _remove(grid: Grid, reference: Reference, ground: Array | None, gaps: str) -> tuple[Array, Array]:

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import BarycentricInterpolator
 
 from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.earth.model import GravityModel
 from gravkern.earth.synthesis import Field
 from gravkern.errors import require_between
-from gravkern.grids.targets import Targets
+from gravkern.geoid.layout import mesh_over
+from gravkern.grids.resample import interpolate
+from gravkern.grids.targets import Targets, mesh_targets, point_targets
 from gravkern.grids.units import ARCSECOND, MILLIGAL
 
 
@@ -34,6 +37,36 @@ class Reference:
         field = self._field(targets, elevation)
         mass, offset = self._zero_degree()
         return (field.anomaly + (2 * offset - mass / field.radius) / field.radius) / MILLIGAL
+
+    def anomaly_at_points(self, lat: Array, lon: Array, elevation: Array | None) -> Array:
+        """`anomaly` at scattered points. Many of them are cheaper to interpolate from grids at a few heights."""
+        step = min(30 / self.model.max_degree, 0.1)
+        mesh = (
+            mesh_over(
+                (
+                    lon.min() - 8 * step,
+                    lon.max() + 8 * step,
+                    max(lat.min() - 8 * step, -90),
+                    min(lat.max() + 8 * step, 90),
+                ),
+                step,
+            )
+            if np.ptp(lon) < 350
+            else None
+        )
+        if mesh is None or lat.size < 20 * mesh.lat.size + np.prod(mesh.shape) / 20:
+            return self.anomaly(point_targets(lat, lon), elevation)
+        levels = (
+            [None]
+            if elevation is None
+            else elevation.min() + np.ptp(elevation) * np.array([0, 0.15, 0.5, 0.85, 1]) + np.arange(5)
+        )
+        values = [interpolate(self.anomaly(mesh_targets(mesh), level), mesh, lat, lon, order=5) for level in levels]
+        return (
+            values[0]
+            if elevation is None
+            else (BarycentricInterpolator(levels, np.eye(5))(elevation).T * values).sum(axis=0)
+        )
 
     def restored(self, targets: Targets, elevation: Array | None) -> dict[str, Array]:
         """ζ in metres, ξ and η in arcseconds."""

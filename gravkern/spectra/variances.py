@@ -9,13 +9,14 @@ from gravkern.earth.ellipsoid import GRS80, Ellipsoid
 from gravkern.earth.frames import arc_between
 from gravkern.earth.model import GravityModel, complex_coefficients
 from gravkern.earth.normal_fields import as_ellipsoid
-from gravkern.earth.quantities import describe, spectrum_of, tscherning_rapp
+from gravkern.earth.quantities import describe, spectrum_of
 from gravkern.engines.zonal import legendre_moments, legendre_series
 from gravkern.errors import InputError, require_choice, require_whole
 from gravkern.grids.tables import Columns, TableLike
 from gravkern.grids.units import ARCSECOND
 from gravkern.integrals.problem import Sphere
 from gravkern.integrals.transform import QUANTITIES
+from gravkern.kernels.variances import tscherning_rapp
 from gravkern.spectra.analysis import harmonic_analysis
 
 

@@ -6,7 +6,7 @@ from gravkern.kernels.stokes import RECIPES
 from tests import truth
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", truth.DETERMINISTIC)
 @pytest.mark.parametrize(("cap", "degree"), [(2.0, 60), (10.0, 20)])
 def test_values_and_spectra_follow_the_definitions(name, cap, degree):
     kernel = gk.StokesKernel(name, cap=cap, degree=degree if RECIPES[name].needs_degree else None)

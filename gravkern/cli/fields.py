@@ -1,0 +1,154 @@
+"""The jobs that make one field from another: ``grid``, ``stokes``, ``transform`` and ``synthesize``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gravkern as gk
+from gravkern.cli import options
+from gravkern.cli.shell import Job
+
+
+@click.command(cls=Job)
+@click.argument("stations", type=options.INPUT)
+@options.model(required=False)
+@click.option("--elevation", type=options.INPUT, help="Grid of ground heights in metres.")
+@options.output("The grid. netCDF holds its errors too.")
+@click.option(
+    "--stations-output", type=options.OUTPUT, help="Write the stations, with their cross-validation, to this table."
+)
+@options.plot
+@options.layout
+@options.outliers
+@options.density
+@options.negative_heights
+@options.ellipsoid
+@options.axis_order
+@options.columns
+@options.threads
+def grid(
+    stations: Path,
+    elevation: Path | None,
+    output: Path,
+    stations_output: Path | None,
+    plot: Path | None,
+    axis_order: str | None,
+    columns: str | None,
+    **settings: Any,
+) -> None:
+    """Grid gravity stations by collocation, and flag their outliers."""
+    from gravkern.cli import jobs, reports
+
+    jobs.check_outputs(output, plot)
+    jobs.check_tables([stations_output], None)
+    table = gk.read_points(stations, axis_order=axis_order, columns=columns)
+    ground = gk.read_grid(elevation, axis_order=axis_order) if elevation else None
+    result = gk.grid_anomalies(table, jobs.read_model(settings), ground, **options.given(settings))
+    click.echo(reports.gridding_summary(result.attrs))
+    jobs.write_result(result, output, "anomaly")
+    if stations_output:
+        jobs.write_table(table.join(jobs.table_along(result, "station"), lsuffix="_given"), stations_output)
+    jobs.draw(plot, "map_sheet", result)
+
+
+@click.command(cls=Job)
+@click.argument("anomaly", type=options.INPUT)
+@options.grid_or_table
+@click.option("--deflections", is_flag=True, help="Add ξ and η by Vening Meinesz's integral.")
+@options.kernel
+@options.anomaly_grid
+@options.sphere
+@options.threads
+@options.cluster
+def stokes(
+    anomaly: Path,
+    at: Path | None,
+    output: Path,
+    plot: Path | None,
+    axis_order: str | None,
+    deflections: bool,
+    **settings: Any,
+) -> None:
+    """Stokes's integral on a sphere."""
+    from gravkern.cli import jobs
+
+    points = jobs.prepare_output(at, output, plot, axis_order)
+    with jobs.cluster(settings):
+        given = jobs.read_input_grid(anomaly, axis_order, settings)
+        result = gk.stokes(given, at=points, **options.given(settings)).to_dataset(promote_attrs=True)
+        if deflections:
+            result.update(gk.vening_meinesz(given, at=points, **options.given(settings)))
+        jobs.write_result(result, output, "height_anomaly", points)
+        jobs.draw(plot, "map_sheet", result)
+
+
+@click.command(cls=Job)
+@click.argument("field", type=options.INPUT)
+@click.option("--source", required=True, metavar="QUANTITY", help="What FIELD holds.")
+@click.option("--target", required=True, metavar="QUANTITY", help="What to compute.")
+@options.grid_or_table
+@click.option("--height", type=float, help="Of the result above the sphere, in metres; negative continues downward.")
+@click.option("--max-degree", type=int, help="Keep the degrees up to this one only.")
+@click.option("--regularisation", type=float, help="Tikhonov's α, against amplified noise.")
+@options.anomaly_grid
+@options.sphere
+@options.threads
+@options.cluster
+def transform(
+    field: Path, at: Path | None, output: Path, plot: Path | None, axis_order: str | None, **settings: Any
+) -> None:
+    """Turn one quantity of the field into another, or continue it up or down.
+
+    The quantities are disturbing_potential, height_anomaly, gravity_anomaly, gravity_disturbance and deflection.
+    """
+    from gravkern.cli import jobs
+
+    points = jobs.prepare_output(at, output, plot, axis_order)
+    with jobs.cluster(settings):
+        names = ("xi", "eta") if settings["source"].startswith("deflection") else (settings["variable"],)
+        labels = {key: settings.pop(key) for key in ("variable", "units", "cell_means", "chunks")}
+        grids = [jobs.read_input_grid(field, axis_order, labels | {"variable": name}) for name in names]
+        given = grids[0] if len(grids) == 1 else grids[0].to_dataset(name="xi").assign(eta=grids[1])
+        result = jobs.as_dataset(gk.transform(given, at=points, **options.given(settings)))
+        click.echo(f"One unit of white noise gives {result.attrs['noise_gain']:.3g} in the result")
+        jobs.write_result(result, output, str(next(iter(result))), points)
+        jobs.draw(plot, "map_sheet", result)
+
+
+@click.command(cls=Job)
+@click.argument("model", type=options.MODEL)
+@click.argument("quantity")
+@options.grid_or_table
+@options.layout
+@click.option("--height", type=float, help="Above the ellipsoid, in metres. Default: the table's heights, or 0.")
+@click.option("--min-degree", type=int, help="Default: 2. With 0 the difference in GM is included.")
+@options.max_degree
+@options.epoch
+@options.ellipsoid
+@options.tide_system
+@options.threads
+def synthesize(
+    at: Path | None, output: Path, plot: Path | None, axis_order: str | None, region: Any, spacing: Any, **settings: Any
+) -> None:
+    """Evaluate a global model on a grid, by default the whole globe, or at points.
+
+    MODEL is an ICGEM .gfc file, or EGM96. QUANTITY is height_anomaly, gravity_anomaly, gravity_disturbance,
+    disturbing_potential, xi, eta, ellipsoidal_gravity_anomaly, ellipsoidal_gravity_disturbance or radial_gradient.
+    """
+    from gravkern.cli import jobs, reports
+    from gravkern.geoid.layout import mesh_over, round_step
+
+    points, model = jobs.prepare_output(at, output, plot, axis_order), jobs.read_model(settings)
+    if at and (region or spacing):
+        raise click.UsageError("--region and --spacing lay out a grid; leave them out with --at")
+    step = spacing or round_step(90 / max(settings["max_degree"] or model.max_degree, 1))
+    places = (
+        points
+        if points is not None
+        else mesh_over(region or (-180, 180, -90, 90), step, snap=region is None).coordinates
+    )
+    result = jobs.as_dataset(gk.synthesize(model, at=places, **options.given(settings)))
+    reports.print_ranges(result)
+    jobs.write_result(result, output, settings["quantity"], points)
+    jobs.draw(plot, "map_sheet", result)

@@ -1,0 +1,133 @@
+"""The jobs that look at grids, convert them, and apply them to points."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gravkern as gk
+from gravkern.cli import options
+from gravkern.cli.shell import Job
+from gravkern.errors import InputError
+
+
+@click.command(cls=Job)
+@click.argument("file", type=options.INPUT)
+@options.variable
+@options.axis_order
+@options.columns
+@options.epoch
+def info(file: Path, variable: str | None, axis_order: str | None, columns: str | None, epoch: str | None) -> None:
+    """Describe a grid, a table of points or a gravity model, as gravkern reads it."""
+    from gravkern.cli import jobs, reports
+    from gravkern.formats.files import read_start
+    from gravkern.grids.grid import as_grid
+
+    if file.is_file() and b"gravity_constant" in read_start(file):
+        model = gk.read_model(file, epoch=epoch)
+        click.echo(
+            f"Model {model.name} to degree {model.max_degree}, tide system {model.tide_system}\n"
+            f"GM {model.gm:.10e} m³/s², radius {model.radius:.3f} m, C20 {model.cosine[2:3, 0].sum():.12e}"
+        )
+        return
+    data = jobs.read_grid_or_points(file, axis_order, columns, {"variable": variable})
+    if hasattr(data, "columns"):
+        click.echo(f"Table of {len(data)} points with the columns {', '.join(data.columns)}")
+        click.echo(data.describe().T[["count", "min", "max", "mean", "std"]].to_string(float_format="{:.10g}".format))
+        return
+    click.echo(f"Grid {data.name}: {as_grid(data, str(file)).mesh}")
+    click.echo(f"Gaps: {int(data.isnull().sum())}")
+    reports.print_ranges(data.to_dataset())
+    for key, value in data.attrs.items():
+        click.echo(f"  {key}: {value}")
+
+
+@click.command(cls=Job)
+@click.argument("source", type=options.INPUT)
+@click.argument("output", type=options.OUTPUT)
+@options.variable
+@click.option("--units", help="Units of the input, if the file does not state them.")
+@options.axis_order
+@options.plot
+def convert(source: Path, output: Path, axis_order: str | None, plot: Path | None, **settings: Any) -> None:
+    """Convert a grid to the format that OUTPUT's suffix names.
+
+    These are .nc, .tif, .gtx, .isg, .gri, .byn, .xyz and .zarr.
+    """
+    from gravkern.cli import jobs
+
+    jobs.check_outputs(output, plot)
+    grid = jobs.read_input_grid(source, axis_order, settings)
+    jobs.write_result(grid.to_dataset(), output, str(grid.name))
+    jobs.draw(plot, "map_sheet", grid.to_dataset())
+
+
+@click.command(cls=Job)
+@click.argument("surface", type=options.INPUT)
+@click.argument("control", type=options.INPUT)
+@options.output("Write each point's misfit to this table.", required=False)
+@options.fit
+@click.option("--hybrid", type=options.OUTPUT, help="Fit a hybrid surface to the points, and write it to this grid.")
+@click.option("--deflections", is_flag=True, help="CONTROL holds xi and eta, and SURFACE is a netCDF result.")
+@options.variable
+@options.axis_order
+@options.columns
+def compare(
+    surface: Path,
+    control: Path,
+    output: Path | None,
+    fit: int | None,
+    hybrid: Path | None,
+    deflections: bool,
+    variable: str | None,
+    **reading: Any,
+) -> None:
+    """Compare a geoid or quasigeoid with GNSS/levelling, or with observed deflections."""
+    from gravkern.cli import jobs, reports
+
+    jobs.check_tables([output], None)
+    points = gk.read_points(control, **reading)
+    if deflections:
+        compared = gk.compare_deflections(jobs.read_deflections(surface), points)
+        reports.print_deflection_misfit(compared)
+    else:
+        grid = gk.read_grid(surface, variable=variable, axis_order=reading["axis_order"])
+        compared = gk.compare(grid, points, fit=fit or 4)
+        reports.print_misfit(compared)
+        if hybrid:
+            jobs.write_hybrid(gk.hybrid_surface(grid, points, fit=fit or 1), hybrid)
+    if output:
+        jobs.write_table(jobs.table_along(compared, "point"), output)
+
+
+@click.command(cls=Job)
+@click.argument("points", type=options.INPUT)
+@click.option("--grid", type=options.INPUT, required=True, help="The geoid, quasigeoid or hybrid surface.")
+@options.output("The table, with the columns separation and converted_height added.")
+@click.option("--inverse", is_flag=True, help="From physical heights to ellipsoidal ones.")
+@click.option("--method", metavar="linear|cubic", default="linear", help="Interpolation. Default: linear, as in PROJ.")
+@options.variable
+@options.axis_order
+@options.columns
+def heights(
+    points: Path, grid: Path, output: Path, inverse: bool, method: str, variable: str | None, **reading: Any
+) -> None:
+    """Convert a table of ellipsoidal heights with a grid: H = h − N."""
+    from gravkern.cli import jobs
+    from gravkern.grids.tables import Columns
+    from gravkern.grids.units import LENGTH, in_units
+
+    jobs.check_tables([output], None)
+    frame = gk.read_points(points, **reading)
+    table, surface = (
+        Columns(frame, str(points)),
+        gk.read_grid(grid, variable=variable, axis_order=reading["axis_order"]),
+    )
+    if {"separation", "converted_height"} & set(frame):
+        raise InputError(f"{points} already has a column separation or converted_height; rename it")
+    separation = in_units(gk.sample(surface, frame, method=method), LENGTH, str(grid)).values
+    table.refuse(separation != separation, "the point lies outside the grid, or beside a gap in it")
+    given = table.numbers(("H" if inverse else "h") if "H" in table and "h" in table else table.choose("height"))
+    jobs.write_table(
+        frame.assign(separation=separation, converted_height=given + separation * (1 if inverse else -1)), output
+    )

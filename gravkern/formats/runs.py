@@ -1,0 +1,72 @@
+"""Run files: a job and its options as TOML, with the checksums of its inputs."""
+
+import hashlib
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from gravkern.errors import InputError
+from gravkern.formats.files import read_start, read_text, replacing, suffix_of
+from gravkern.version import __version__
+
+#: Raised when the layout of run files changes. Readers must keep opening every earlier one.
+FORMAT_VERSION = 1
+#: The attribute of a netCDF or Zarr result that holds its run.
+ATTRIBUTE = "gravkern_run"
+
+
+def describe(job: str, options: dict[str, Any], inputs: dict[str, Path], outputs: dict[str, Path]) -> str:
+    """The run file of a job, with paths relative to its main output."""
+    folder = outputs["output"].absolute().parent
+    paths = {name: _relative(path, folder) for name, path in {**inputs, **outputs}.items()}
+    sums = {name: checksum(path) for name, path in inputs.items()}
+    return tomli_w.dumps(
+        {"format": FORMAT_VERSION, "version": __version__, "job": job, **options, **paths, "sha256": sums}
+    )
+
+
+def holds_record(output: Path) -> bool:
+    """Whether a format has room for the run inside it."""
+    return suffix_of(output) in (".nc", ".nc4", ".cdf", ".zarr")
+
+
+def write_beside(record: str, output: Path) -> None:
+    with replacing(output.with_name(output.name + ".run.toml")) as scratch:
+        scratch.write_text(record, "utf-8")
+
+
+def read_run(path: Path) -> tuple[str, dict[str, Any], dict[str, str]]:
+    """The job, its options and its inputs' checksums, from a run file or from a result that holds one."""
+    from gravkern.formats.netcdf import MAGIC, read_attributes
+
+    holder = path.is_dir() or read_start(path).startswith(MAGIC)
+    try:
+        content = tomllib.loads(read_attributes(path).get(ATTRIBUTE, "") if holder else read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    options = {key.replace("-", "_"): value for key, value in content.items()}
+    options.pop("version", None)
+    if options.pop("format", 1) not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"{path} has a newer format than this gravkern reads; upgrade it")
+    if "job" not in options:
+        raise InputError(f'{path} names no job; a run file has a line such as job = "quasigeoid"')
+    return str(options.pop("job")), options, options.pop("sha256", {})
+
+
+def checksum(path: Path) -> str:
+    """SHA-256 of a file, or of the files of a folder in the order of their names."""
+    digest = hashlib.sha256()
+    for part in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+        with part.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest()
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return str(path.resolve())

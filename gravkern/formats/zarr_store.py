@@ -1,0 +1,77 @@
+"""Zarr stores, written block by block so that an interrupted run can be finished."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gravkern.errors import InputError, optional
+from gravkern.formats.files import PathLike
+
+
+def open_zarr(path: PathLike) -> xr.Dataset:
+    optional("zarr", "cluster")
+    if not _is_store(Path(path)) or Path(path, "done").exists():
+        raise InputError(f"{path} is a folder, but not a finished Zarr store; if its run was interrupted, add --resume")
+    return xr.open_dataset(path, engine="zarr", consolidated=False, decode_times=False, chunks=None)
+
+
+def write_zarr(dataset: xr.Dataset, path: PathLike, *, resume: bool = False) -> None:
+    """Write under a name ending in .partial, which becomes `path` when every block is there."""
+    optional("zarr", "cluster")
+    target = Path(path)
+    if target.exists() and not _is_store(target):
+        raise InputError(f"{target} exists and is not a Zarr store, so it will not be replaced; choose another name")
+    partial = target.with_name(target.name + ".partial")
+    dataset, done = dataset.copy(), partial / "done"
+    lazy = {str(name): variable for name, variable in dataset.variables.items() if variable.chunks}
+    for variable in lazy.values():  # Zarr needs chunks of one size
+        variable.data = variable.data.rechunk(variable.data.chunksize)
+    layout = repr([(name, variable.shape, variable.chunks, variable.attrs) for name, variable in lazy.items()])
+    layout += _inputs(dataset)
+    if resume and (done / "layout").is_file():
+        if (done / "layout").read_text("utf-8") != layout:
+            raise InputError(f"{partial} was started with other inputs or options; leave out --resume to start again")
+    else:
+        shutil.rmtree(partial, ignore_errors=True)
+        dataset.to_zarr(partial, compute=False, consolidated=False)
+        done.mkdir()
+        (done / "layout").write_text(layout, "utf-8")
+    if lazy:
+        _write_missing(lazy, partial.absolute())
+
+    shutil.rmtree(done)
+    old = target.with_name(target.name + ".replaced")
+    if target.exists():
+        target.replace(old)
+    partial.replace(target)
+    shutil.rmtree(old, ignore_errors=True)
+
+
+def _is_store(path: Path) -> bool:
+    return (path / "zarr.json").is_file() or (path / ".zgroup").is_file()
+
+
+def _inputs(dataset: xr.Dataset) -> str:
+    """The checksums at the end of a recorded run."""
+    return str(dataset.attrs.get("gravkern_run", "")).partition("[sha256]")[2]
+
+
+def _write_missing(lazy: dict[str, xr.Variable], partial: Path) -> None:
+    dask, tasks = optional("dask", "cluster"), []
+    for name, variable in lazy.items():
+        blocks = variable.data.to_delayed(optimize_graph=False)
+        for index in np.ndindex(blocks.shape):
+            marker = partial / "done" / "-".join([name, *map(str, index)])
+            if not marker.exists():
+                corner = [place * size for place, size in zip(index, variable.data.chunksize, strict=True)]
+                tasks.append(dask.delayed(_write_block)(blocks[index], partial / name, corner, marker))
+    dask.compute(*tasks)
+
+
+def _write_block(block: Any, array: Path, corner: list[int], marker: Path) -> None:
+    region = tuple(slice(start, start + size) for start, size in zip(corner, block.shape, strict=True))
+    optional("zarr", "cluster").open_array(array, mode="r+")[region] = block
+    marker.touch()

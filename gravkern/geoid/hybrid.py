@@ -1,0 +1,64 @@
+"""A conversion surface fitted to GNSS/levelling."""
+
+import numpy as np
+import xarray as xr
+
+from gravkern.engines.collocation import covariance_matrix, weighted_sum
+from gravkern.errors import InputError
+from gravkern.geoid.collocation import Collocation, positions
+from gravkern.geoid.control import choose_surface, compare, trend_design
+from gravkern.grids.tables import Columns, TableLike
+from gravkern.grids.targets import as_targets
+from gravkern.grids.units import LENGTH, in_units
+from gravkern.integrals.problem import labelled
+
+_MOST_POINTS = 12_000
+
+
+def hybrid_surface(
+    surface: xr.DataArray | xr.Dataset, control: TableLike, *, quantity: str | None = None, fit: int = 1
+) -> xr.Dataset:
+    """A gravimetric surface plus a trend and a collocation of its misfit at the control points.
+
+    The covariance and the noise are fitted to the misfit; a `sigma` column in metres adds to that noise. The
+    parameters are those of `compare`. Away from the points the correction fades to the trend, and the default bias
+    is the safest one there.
+
+    Returns
+    -------
+    The grids `hybrid_height`, `correction` and `correction_error`, in metres. Along `point`, `leave_one_out` is each
+    point's misfit to the surface made without it; the attribute `leave_one_out_rms` is what a new point can expect.
+    """
+    table, compared = Columns(control, "control"), compare(surface, control, quantity=quantity, fit=fit)
+    grid, used = choose_surface(surface, table, quantity), np.isfinite(compared["misfit"].values)
+    lat, lon, misfit, residual = (compared[name].values[used] for name in ("lat", "lon", "misfit", "residual"))
+    if not fit + 5 <= np.unique(lat + 1j * lon).size <= _MOST_POINTS:
+        raise InputError(f"a hybrid surface takes from {fit + 5} to {_MOST_POINTS} control points, not {lat.size}")
+    collocation = Collocation.fitted(positions(lat, lon), residual, table.numbers("sigma", 0.0, LENGTH)[used] ** 2)
+
+    # One system for all points keeps the surface smooth. An orthonormal trend keeps it well conditioned.
+    basis, triangle = np.linalg.qr(trend_design(lat, lon, fit, (lat, lon)))
+    inverse = np.linalg.inv(
+        covariance_matrix(collocation.covariance, collocation.stations) + np.diag(collocation.noise)
+    )
+    estimator = np.linalg.solve(basis.T @ inverse @ basis, basis.T @ inverse)
+    projector = inverse - inverse @ basis @ estimator
+    weights, left_out = projector @ misfit, np.full(used.size, np.nan)
+    left_out[used] = weights / np.diag(projector)
+
+    targets = as_targets(grid)
+    nodes = positions(targets.latitudes, targets.lon)
+    correction = trend_design(targets.latitudes, targets.lon, fit, (lat, lon)) @ np.linalg.solve(
+        triangle, estimator @ misfit
+    )
+    correction += weighted_sum(collocation.covariance, collocation.stations, weights, nodes).reshape(targets.shape)
+    heights = in_units(grid, LENGTH, "surface").transpose(*targets.dims).values
+    error = np.sqrt(collocation.predict(nodes)[1])
+    attributes = {key: value for key, value in grid.attrs.items() if key not in ("units", "long_name", "standard_name")}
+    attributes |= {**collocation.attributes, "fit": fit, "leave_one_out_rms": float(np.sqrt(np.nanmean(left_out**2)))}
+    result = labelled(
+        {"hybrid_height": heights + correction, "correction": correction, "correction_error": error},
+        targets,
+        attributes,
+    )
+    return result.assign(leave_one_out=("point", left_out, {"units": "m"}))

@@ -1,0 +1,237 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import gravkern as gk
+from gravkern.engines.collocation import Covariance, predict
+from gravkern.geoid.collocation import Collocation, positions
+from tests import truth
+from tests.truth import rms
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*stations disagree:gravkern.errors.AccuracyWarning")
+AXES = 44 + np.arange(48) / 24, 4 + np.arange(60) / 20
+
+
+def markov(one, other, length):
+    x = 1.6783 * np.linalg.norm(one[:, None] - other, axis=-1) / length
+    return (1 + x) * np.exp(-x)
+
+
+def survey(count=1500, seed=0):
+    """A signal of 15 mGal over 20 km, at stations with 1 mGal of noise and on a grid."""
+    random = np.random.default_rng(seed)
+    stations = pd.DataFrame({"lat": random.uniform(44, 46, count), "lon": random.uniform(4, 7, count)})
+    lat, lon = 44.2 + np.arange(17) * 0.1, 4.2 + np.arange(27) * 0.1
+    points = np.vstack([positions(stations.lat, stations.lon), positions(lat[:, None], lon)])
+    signal = (
+        15
+        * np.linalg.cholesky(markov(points, points, 20e3) + 1e-9 * np.eye(len(points)))
+        @ random.normal(size=len(points))
+    )
+    return stations.assign(anomaly=signal[:count] + random.normal(size=count)), truth.grid(
+        signal[count:].reshape(17, 27), lat, lon
+    )
+
+
+STATIONS, EXACT = survey()
+LAYOUT = {"region": (4.2, 6.8, 44.2, 45.8), "spacing": 0.1}
+
+
+def test_the_engine_is_plain_collocation():
+    random = np.random.default_rng(0)
+    stations, points, values = random.normal(size=(30, 3)), random.normal(size=(4, 3)), random.normal(size=30)
+    cross, system = 2 * markov(points, stations, 1.6783), 2 * markov(stations, stations, 1.6783) + 0.1 * np.eye(30)
+    neighbours = np.tile([*range(30), 5, -1], (4, 1))
+    mean, variance = predict(Covariance(2, 2.0, 1.0), stations, values, np.full(30, 0.1), points, neighbours)
+    np.testing.assert_allclose(mean, cross @ np.linalg.solve(system, values))
+    np.testing.assert_allclose(variance, 2 - np.diag(cross @ np.linalg.solve(system, cross.T)))
+
+
+def test_the_covariance_is_recovered():
+    found = Collocation.fitted(positions(STATIONS.lat, STATIONS.lon), STATIONS.anomaly.values, np.zeros(len(STATIONS)))
+    assert found.covariance.order == 2
+    np.testing.assert_allclose(
+        [found.covariance.variance**0.5, found.correlation_length, found.nugget**0.5], [15, 20e3, 1], rtol=0.25
+    )
+
+
+def test_the_grid_and_its_errors():
+    result = gk.grid_anomalies(STATIONS, **LAYOUT)
+    assert rms((result.anomaly.values - EXACT.values) / result.anomaly_error.values) == pytest.approx(1, abs=0.15)
+    assert not result.station_outlier.any()
+    shuffled = gk.grid_anomalies(STATIONS[::-1].assign(lon=STATIONS.lon[::-1] - 360), **LAYOUT)
+    np.testing.assert_allclose(shuffled.anomaly, result.anomaly, atol=0.02)
+
+
+def test_blunders_duplicates_and_voids():
+    spoiled = (
+        pd.concat([STATIONS, STATIONS[:50]], ignore_index=True)
+        .query("not (44.5 < lat < 45.5 and 5 < lon < 6.3)")
+        .copy()
+    )
+    spoiled.iloc[[100, 700], 2] += [60, -35]
+    with pytest.warns(gk.AccuracyWarning, match=r"2 of \d+ stations disagree.*row 101"):
+        result = gk.grid_anomalies(spoiled, **LAYOUT)
+    assert list(np.flatnonzero(result.station_outlier)) == [100, 700]
+    assert result.attrs["duplicate_stations"] > 30
+    assert result.anomaly_error.sel(lat=45, lon=5.6) > 5 * result.anomaly_error.sel(lat=44.3, lon=4.5)
+
+
+def test_stations_on_hills_across_the_antimeridian(egm96):
+    """Anomalies that follow the height are gridded far better with the terrain than without."""
+    random, (lat, lon) = np.random.default_rng(0), (np.arange(-60, 61) / 120, 180 + np.arange(-60, 61) / 120)
+    elevation = truth.grid(900 + 400 * np.sin(70 * lat)[:, None] * np.cos(55 * lon), lat, lon)
+    exact = (
+        gk.synthesize(egm96, "gravity_anomaly", elevation)
+        + gk.residual_terrain(elevation, 111e3).gravity_anomaly.values
+    )
+    rows, columns = random.integers(5, 116, (2, 200))
+    stations = pd.DataFrame(
+        {"lat": lat[rows], "lon": (lon[columns] + 180) % 360 - 180, "height": elevation.values[rows, columns]}
+    )
+    gravity = (
+        exact.values[rows, columns] - gk.free_air_anomaly(98e4, stations.lat, stations.height, atmosphere=True) + 98e4
+    )
+    layout = {"region": (179.7, -179.7, -0.3, 0.3), "spacing": 1 / 120}
+    errors = [
+        rms(
+            gk.grid_anomalies(stations.assign(gravity=gravity), egm96, ground, **layout).anomaly.values
+            - exact.values[24:97, 24:97]
+        )
+        for ground in (elevation, None)
+    ]
+    assert errors[0] < 0.3 < 10 < errors[1]
+
+
+def monte_carlo_ratios(length, runs=400):
+    random, sigma = np.random.default_rng(0), truth.grid(1 + 2 * np.linspace(0, 1, 60) ** 2, *AXES)
+    draws = random.normal(size=(sigma.size, runs))
+    if length:
+        nodes = positions(AXES[0][:, None], AXES[1])
+        draws = np.linalg.cholesky(markov(nodes, nodes, length) + 1e-9 * np.eye(len(nodes))) @ draws
+    errors, options = (
+        sigma.expand_dims(run=runs) * draws.T.reshape(runs, *sigma.shape),
+        {"kernel": "meissl", "cap": 0.5},
+    )
+    spread = gk.vening_meinesz(errors, **options).assign(height_anomaly=gk.stokes(errors, **options)).std("run")
+    predicted = gk.propagate_errors(sigma, correlation_length=length, **options)
+    return [
+        (predicted[f"{name}_error"] / spread[name])[12:-12, 15:-15].coarsen(lat=12, lon=10).mean() for name in spread
+    ]
+
+
+@pytest.mark.parametrize("length", [0, 3e3, 15e3])
+def test_propagated_errors_against_monte_carlo(length):
+    np.testing.assert_allclose(monte_carlo_ratios(length), 1, atol=0.1)
+
+
+def test_errors_at_points_and_on_the_globe(egm96):
+    sigma = truth.grid(2, *AXES)
+    on_grid, at_point = (
+        gk.propagate_errors(sigma, cap=0.3, at=at) for at in (None, {"lat": AXES[0][20], "lon": AXES[1][5]})
+    )
+    np.testing.assert_allclose(at_point.to_array()[:, 0], on_grid.to_array()[:, 20, 5], rtol=1e-6)
+    globe = truth.grid(2, *truth.global_axes(3, True))
+    errors = globe.expand_dims(run=300) * np.random.default_rng(0).normal(size=(300, *globe.shape))
+    ratio = gk.propagate_errors(globe).height_anomaly_error / gk.stokes(errors).std("run")
+    assert float(ratio.mean()) == pytest.approx(1, abs=0.05)
+
+
+def test_the_budget_and_the_least_squares_kernel(egm96):
+    setting = {"model": egm96, "anomaly_error": 2, "spacing": 0.05, "correlation_length": 8e3, "cap": 1}
+    totals = {
+        name: gk.error_budget(kernel=name, degree=120, **setting).total
+        for name in ("wong-gore", "heck-gruninger", "featherstone", "least-squares")
+    }
+    assert min(totals, key=totals.get) == "least-squares"
+    axis = np.arange(-50, 51) * 0.05
+    found = gk.propagate_errors(
+        truth.grid(2, axis, axis), correlation_length=8e3, model=egm96, kernel="featherstone", cap=1, degree=120
+    )
+    assert found.height_anomaly_error[50, 50] == pytest.approx(totals["featherstone"], rel=0.01)
+
+
+def control_points(noise=0.01):
+    random = np.random.default_rng(2)
+    lat, lon = random.uniform(44.1, 45.9, 120), random.uniform(4.1, 6.9, 120)
+    return pd.DataFrame(
+        {"lat": lat, "lon": lon, "height_anomaly": 50 + distortion(lat, lon) + random.normal(0, noise, 120)}
+    )
+
+
+def distortion(lat, lon):
+    return 0.3 + 0.06 * np.sin(3 * lat) * np.cos(2 * lon)
+
+
+def test_a_hybrid_surface():
+    result = gk.hybrid_surface(truth.grid(50, *AXES), control_points())
+    assert rms((result.hybrid_height - 50 - distortion(result.lat, result.lon))[5:-5, 5:-5]) < 0.006
+    assert 0.009 < result.attrs["leave_one_out_rms"] < 0.014
+
+
+@pytest.mark.parametrize("fit", [1, 3, 4, 5, 7])
+def test_each_fit_removes_its_own_trend(fit):
+    points = control_points(0)
+    x, y, z = truth.unit_vectors(points.lat, points.lon)[0].T
+    trend = {
+        1: 0,
+        3: 2 * y * np.cos(np.radians(points.lon.mean())) - 2 * x * np.sin(np.radians(points.lon.mean())),
+        4: 3 * x - y + z,
+        5: x + 40 * z * z,
+        7: 30 * z * (x - y) / np.sqrt(1 - 0.00669438 * z * z),
+    }[fit]
+    compared = gk.compare(truth.grid(50, *AXES), points.assign(height_anomaly=51 + trend), fit=fit)
+    assert compared.attrs["fit_rms"] < (1e-5 if fit == 3 else 1e-9)
+    assert fit == 1 or compared.rms_after.sel(parameters=1) > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda table: table[:5], "at least 10"),
+        (lambda table: table.assign(anomaly=table.anomaly.where(table.index != 7)), "row 8.*missing"),
+        (lambda table: table.rename(columns={"anomaly": "a"}).assign(b=1.0), "no column 'anomaly'"),
+        (lambda table: table.assign(anomaly=table.anomaly * 1e3), "unit"),
+    ],
+)
+def test_bad_stations(change, message):
+    with pytest.raises(gk.InputError, match=message):
+        gk.grid_anomalies(change(STATIONS))
+
+
+@pytest.fixture(scope="module")
+def new_mexico(shared):
+    folder = shared / "new-mexico"
+    model = gk.read_model(shared / "ggm" / "EGM2008_360.gfc.xz")
+    return folder, gk.read_points(folder / "nmfa"), model, gk.read_grid(folder / "nmdtm.xz")
+
+
+def test_new_mexico(new_mexico):
+    folder, *inputs = new_mexico
+    result = gk.quasigeoid(*inputs)
+    assert gk.compare(result, gk.read_points(folder / "nmzeta.dat")).attrs["standard_deviation"] <= 0.037
+    assert (
+        gk.compare(result, gk.read_points(folder / "nmgpslev.dat"), quantity="geoid_height").attrs["standard_deviation"]
+        <= 0.037
+    )
+    slopes = gk.compare_deflections(result, gk.read_points(folder / "nmdfv"))
+    assert slopes.xi_misfit.attrs["standard_deviation"] <= 1.0
+    assert slopes.eta_misfit.attrs["standard_deviation"] <= 1.15
+
+
+def left_out_deflections(folder, stations, model, elevation):
+    """RMS errors of (ξ, η) at the stations near a north-south line, with gravity and without."""
+    table = gk.read_points(folder / "nmdfv", columns="name,lat,lon,height,xi,eta").query("abs(lon + 106.4) < 0.04")
+    ends = table.loc[[(table.lat - lat).abs().idxmin() for lat in np.linspace(table.lat.min(), table.lat.max(), 4)]]
+    others, anomaly = table.drop(ends.index), gk.grid_anomalies(stations, model, elevation, spacing=1 / 120).anomaly
+    results = [
+        gk.astrogravimetric_levelling(ends, grid, elevation=elevation, cap=0.35, at=others) for grid in (anomaly, None)
+    ]
+    return len(others), [
+        [rms(result[f"profile_{name}"].values - others[name]) for name in ("xi", "eta")] for result in results
+    ]
+
+
+def test_a_line_through_real_stations(new_mexico):
+    _, (gravimetric, linear) = left_out_deflections(*new_mexico)
+    assert (np.array(gravimetric) < linear).all()
