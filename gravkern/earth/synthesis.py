@@ -168,13 +168,15 @@ _FORMULAS: dict[str, Callable[[Field], Array]] = {
     "radial_gradient": lambda field: field.second_radial * 1e9,
 }
 QUANTITIES = tuple(_FORMULAS)
+# A zero of its own, so that an explicit 0 can overrule a table's heights.
+_UNSAID = type("Zero", (float,), {})(0.0)
 
 
 def synthesize(
     model: GravityModel,
     quantity: str,
     at: Places,
-    height: ArrayLike | xr.DataArray | None = None,
+    height: ArrayLike | xr.DataArray = _UNSAID,
     ellipsoid: str | Ellipsoid = "GRS80",
     min_degree: int = 2,
     max_degree: int | None = None,
@@ -216,7 +218,7 @@ def synthesize(
     if require_whole("min_degree", min_degree, 0) > model.max_degree:
         raise InputError(f"min_degree {min_degree} is above the highest degree in use, {model.max_degree}")
     sphere = None if radius is None else require_positive("radius", radius, "metres")
-    heights = target_heights(height, at, targets)
+    heights = target_heights(None if height is _UNSAID else height, at, targets)
     field = Field(model, ellipsoid, targets, heights, min_degree=min_degree, sphere=sphere)
     if field.radius.min() < 0.98 * model.radius:
         raise InputError(

@@ -4,11 +4,11 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.direct import pairs_per_point
-from gravkern.engines.parallels import column_groups
+from gravkern.engines.rows import column_groups
 from gravkern.engines.sources import Sources
 from gravkern.engines.table import Table
 
-# Seconds on one thread, as `bench/costs.py` measures them. Only their ratios matter much.
+# Seconds on one thread, from `python -m bench.scaling threads`. Only their ratios matter much.
 _PER_PAIR = 4e-9  # direct sum: a target and a node
 _PER_COLUMN = 4e-9  # FFT: a target row, a source row and a column
 _PER_CELL = 2.5e-7  # low rank: a cell of the padded grid, all anchors together

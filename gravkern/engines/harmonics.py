@@ -35,12 +35,11 @@ class _Rings:
         self.sine, self.cosine = np.abs(np.sin(latitude[first])), np.abs(np.cos(latitude[first]))
         self.ratio = np.empty(0) if ratio is None else ratio[first]
 
-    def sum_degrees(self, coefficients: Array, first_order: int, result: Array) -> Array:
+    def sum_degrees(self, coefficients: Array, first_order: int, result: Array) -> None:
         """Fill result[latitude, row] with the sum over the degrees of each row of coefficients."""
         sums = np.empty((len(coefficients), 2, self.sine.size), complex)
         synthesize_orders(coefficients, first_order, self.sine, self.cosine, self.ratio, sums)
         _unfold(sums, self.index, self.sign, result)
-        return result
 
     def project(self, values: Array, first_order: int, coefficients: Array) -> None:
         """Add Σ values[row, latitude] P_nm to each row of coefficients."""
@@ -93,7 +92,7 @@ def analyze_gradient(north: Array, east: Array, west: float, on_poles: bool) -> 
         rings.project(lowered[zonal:], part.start - 1 + zonal, down[zonal:])
         block = coefficients[part]
         rings.project(-1j * m * across * np.cos(rings.latitude), part.start, block)
-        block += up * _ladder(n, m) + down * _ladder(n, -m) * (n >= m)
+        block += _ladder(up, part.start, 1) + _ladder(down, part.start, -1)
         block *= np.where(n, 1 / np.maximum(n * (n + 1), 1), 0)
 
     run_blocks(transform_orders, top + 1, _ORDERS_PER_BLOCK, "analysis")
@@ -116,8 +115,16 @@ def analyze_rows(values: Array, west: float, top: int) -> Array:
     return fourier
 
 
-def _ladder(n: Array, m: Array) -> Array:
-    return np.sqrt(np.maximum((n - m) * (n + m + 1), 0) / 4)
+@compiled
+def _ladder(coefficients: Array, first_order: int, direction: int) -> Array:
+    """coefficients[order, degree] times sqrt((n ∓ m)(n ± m + 1))/2, for a step up (+1) or down (−1) in order."""
+    result = np.zeros(coefficients.shape, np.complex128)
+    for row in range(len(coefficients)):
+        m, source, target = direction * (first_order + row), coefficients[row], result[row]
+        for n in range(np.uint64(first_order + row), np.uint64(source.size)):
+            factor = np.sqrt((float(n) - m) * (float(n) + m + 1)) / 2
+            target[n] = complex(factor * source[n].real, factor * source[n].imag)
+    return result
 
 
 def synthesize_grid(
@@ -200,31 +207,25 @@ def _fourier_rows(coefficients: Array, spectrum: Array, rings: _Rings, gradient:
 
 def _sum_block(coefficients: Array, spectrum: Array, first_order: int, rings: _Rings, fourier: Array) -> None:
     """Fill fourier[component, latitude, order] for some consecutive orders."""
-    order = first_order + np.arange(len(coefficients))
     block = np.ascontiguousarray(coefficients * (np.sqrt(2.0) * spectrum))
     block[: int(first_order == 0)] /= np.sqrt(2.0)
-    value = rings.sum_degrees(block, first_order, fourier[0])
+    rings.sum_degrees(block, first_order, fourier[0])
     if len(fourier) > 1:
-        fourier[1], fourier[2] = _gradient_rows(block, order, value, rings)
+        _gradient_rows(block, first_order, rings, fourier)
 
 
-def _gradient_rows(block: Array, order: Array, value: Array, rings: _Rings) -> tuple[Array, Array]:
+def _gradient_rows(block: Array, first_order: int, rings: _Rings, fourier: Array) -> None:
     """North and east derivatives from the neighbouring orders, which needs no division by cos(latitude).
 
     With u = sqrt((n−m)(n+m+1)) P_n,m+1 / 2 and d = sqrt((n+m)(n−m+1)) P_n,m−1 / 2:
     dP_nm/dφ = u − d and m tan φ P_nm = u + d. For m = 0, d = −u.
     """
-    n, m = np.arange(block.shape[1]), order[:, None]
-    up, down = np.empty_like(value), np.empty_like(value)
-    rings.sum_degrees(block * _ladder(n, m), order[0] + 1, up)
-    lowered = block * _ladder(n, -m)
-    if order[0] == 0:
-        down[:, 0] = -up[:, 0]
-        rings.sum_degrees(lowered[1:], 0, down[:, 1:])
-    else:
-        rings.sum_degrees(lowered, order[0] - 1, down)
-    latitude = rings.latitude[:, None]
-    return up - down, 1j * (np.sin(latitude) * (up + down) + np.cos(latitude) * order * value)
+    up, down = np.zeros((2, len(block), 2, rings.sine.size), complex)
+    zonal, geometry = int(first_order == 0), (rings.sine, rings.cosine, rings.ratio)
+    synthesize_orders(_ladder(block, first_order, 1), first_order + 1, *geometry, up)
+    synthesize_orders(_ladder(block, first_order, -1)[zonal:], first_order - 1 + zonal, *geometry, down[zonal:])
+    down[:zonal] = -up[:zonal]
+    _unfold_gradient(up, down, first_order, rings.index, rings.sign, rings.sine, rings.cosine, fourier)
 
 
 def _order_summation(orders: int, longitude: Array) -> Callable[[Array], Array]:
@@ -250,6 +251,23 @@ def _unfold(sums: Array, index: Array, sign: Array, result: Array) -> None:
     for row in range(index.size):
         for order in range(sums.shape[0]):
             result[row, order] = sums[order, 0, index[row]] + sign[row] * sums[order, 1, index[row]]
+
+
+@compiled
+def _unfold_gradient(
+    up: Array, down: Array, first_order: int, index: Array, sign: Array, sine: Array, cosine: Array, fourier: Array
+) -> None:
+    for row, ring in enumerate(index):
+        for order in range(len(up)):
+            raised, lowered = (
+                up[order, 0, ring] + sign[row] * up[order, 1, ring],
+                down[order, 0, ring] + sign[row] * down[order, 1, ring],
+            )
+            east = (
+                sign[row] * sine[ring] * (raised + lowered)
+                + cosine[ring] * (first_order + order) * fourier[0, row, order]
+            )
+            fourier[1, row, order], fourier[2, row, order] = raised - lowered, complex(-east.imag, east.real)
 
 
 @compiled

@@ -10,9 +10,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from gravkern.arrays import Array
+from gravkern.engines.jit import compiled
 
 
 def _register_length() -> int:
@@ -97,6 +101,13 @@ def spread(typing_context: Any, value: Any) -> Any:
 
 
 @intrinsic
+def swap_pairs(typing_context: Any, value: Any) -> Any:
+    """``swap_pairs(lanes)``: lanes 1, 0, 3, 2, and so on."""
+    order = [lane ^ 1 for lane in range(WIDTH)]
+    return _lanes(_lanes), lambda context, builder, _, arguments: _pick(builder, arguments[0], order)
+
+
+@intrinsic
 def load(typing_context: Any, array: Any, offset: Any) -> Any:
     """``load(array, offset)``: `WIDTH` elements from a flat offset. Bounds are not checked."""
 
@@ -132,3 +143,11 @@ def add_products(typing_context: Any, array: Any, offset: Any, left: Any, right:
         builder.store(total, address, align=8)
 
     return (types.void(array, types.intp, _lanes, _lanes), emit) if _is_buffer(array) else None
+
+
+@compiled
+def aligned(size: int) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(size + 8)
+    skip = (8 - np.int64(memory.ctypes.data) // 8 % 8) % 8
+    return memory[skip : skip + size]

@@ -20,7 +20,7 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.jit import compiled, inlined
-from gravkern.engines.lanes import REGISTER, WIDTH, add_products, load, store
+from gravkern.engines.lanes import REGISTER, WIDTH, add_products, aligned, load, store
 
 _BITS = 600
 _TINY = 2.0**-_BITS
@@ -41,7 +41,7 @@ def synthesize_orders(
     solid = ratio.size > 0
     base = cosine * ratio if solid else cosine
     power, debts = _first_power(base, first_order)
-    state, totals, debt = _buffer(4 * WIDTH), _buffer(6 * WIDTH), np.empty(WIDTH, np.int64)
+    state, totals, debt = aligned(4 * WIDTH), aligned(6 * WIDTH), np.empty(WIDTH, np.int64)
     for row in range(coefficients.shape[0]):
         order = first_order + row
         sums[row] = 0
@@ -82,9 +82,9 @@ def analyze_orders(sums: Array, first_order: int, sine: Array, cosine: Array, co
     """The transpose of `synthesize_orders` on a sphere: add Σ_rings sums · P_nm to the coefficients."""
     top = coefficients.shape[1] - 1
     power, debts = _first_power(cosine, first_order)
-    state, debt = _buffer(4 * WIDTH), np.empty(WIDTH, np.int64)
-    samples, audible = _buffer(4 * WIDTH), _buffer(4 * WIDTH)
-    partial = _buffer(4 * REGISTER * ((top - first_order) // 2 + 1))
+    state, debt = aligned(4 * WIDTH), np.empty(WIDTH, np.int64)
+    samples, audible = aligned(4 * WIDTH), aligned(4 * WIDTH)
+    partial = aligned(4 * REGISTER * ((top - first_order) // 2 + 1))
     for row in range(coefficients.shape[0]):
         order = first_order + row
         slope, shift, weights = _recursion(order, top)
@@ -168,14 +168,6 @@ def _project(slope: Array, shift: Array, samples: Array, first: int, stop: int, 
 def _store_pair(array: Array, slot: int, first: object, second: object) -> None:
     store(array, slot * WIDTH, first)
     store(array, (slot + 1) * WIDTH, second)
-
-
-@compiled
-def _buffer(size: int) -> Array:
-    """Scratch space that starts on a cache line, so that no vector straddles two."""
-    memory = np.zeros(size + 8)
-    skip = (8 - np.int64(memory.ctypes.data) // 8 % 8) % 8
-    return memory[skip : skip + size]
 
 
 @compiled

@@ -38,7 +38,7 @@ class Store:
     """Arrays by key, up to a number of bytes. What does not fit is simply computed again."""
 
     def __init__(self, size: float) -> None:
-        self.room = size
+        self.room, self.is_active = size, size > 0
         self._arrays: dict[Hashable, Array] = {}
 
     def get(self, key: Hashable, compute: Callable[[], Array]) -> Array:

@@ -46,7 +46,7 @@ def tabulate(
     def polynomials(samples: Array) -> Array:
         # The ill-conditioned fit then works on small differences only.
         mean = samples.mean(axis=1, keepdims=True)
-        coefficients = (samples - mean) @ fit
+        coefficients = np.einsum("ij,jk->ik", samples - mean, fit)  # BLAS would leave its threads spinning
         coefficients[:, :1] += mean
         return coefficients
 

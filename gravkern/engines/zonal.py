@@ -12,14 +12,18 @@ from gravkern.engines.lanes import REGISTER, WIDTH, add_products, load, spread, 
 from gravkern.engines.threads import run_blocks
 
 
-def legendre_series(coefficients: Array, distance: Array) -> Array:
-    """Σ coefficients[n] P_n(cos ψ) at each distance ψ."""
+def legendre_series(coefficients: Array, distance: Array) -> tuple[Array, Array]:
+    """Σ coefficients[n] P_n(cos ψ) at each distance ψ, and its derivative with respect to cos ψ."""
     versine = _padded(2 * np.sin(np.ravel(distance) / 2) ** 2)
-    result = np.empty_like(versine)
-    coefficients = np.array(coefficients, dtype=float)
-    size = WIDTH * max(4, 2_000_000 // max(coefficients.size, 1))
-    run_blocks(lambda part: _series(coefficients, versine[part], result[part]), versine.size, size, "kernel")
-    return result[: np.size(distance)].reshape(np.shape(distance))
+    series, (value, derivative) = (
+        np.array([coefficients, differentiate_series(coefficients)], float),
+        np.empty((2, versine.size)),
+    )
+    size = WIDTH * max(1, 100_000 // series.shape[1])
+    run_blocks(lambda part: _series(series, versine[part], value[part], derivative[part]), versine.size, size, "kernel")
+    return value[: np.size(distance)].reshape(np.shape(distance)), derivative[: np.size(distance)].reshape(
+        np.shape(distance)
+    )
 
 
 def legendre_moments(weights: Array, distance: Array, max_degree: int) -> Array:
@@ -43,16 +47,18 @@ def _padded(values: Array) -> Array:
 
 
 @compiled
-def _series(coefficients: Array, versines: Array, result: Array) -> None:
+def _series(series: Array, versines: Array, values: Array, derivatives: Array) -> None:
     for start in range(0, versines.size, WIDTH):
         versine = load(versines, start)
-        polynomial, difference, total = spread(1.0), spread(0.0), spread(0.0)
-        for degree in range(coefficients.size):
-            total += coefficients[degree] * polynomial
+        polynomial, difference, value, derivative = spread(1.0), spread(0.0), spread(0.0), spread(0.0)
+        for degree in range(series.shape[1]):
+            value += series[0, degree] * polynomial
+            derivative += series[1, degree] * polynomial
             ratio = degree / (degree + 1.0)
             difference = ratio * difference - (1.0 + ratio) * versine * polynomial
             polynomial += difference
-        store(result, start, total)
+        store(values, start, value)
+        store(derivatives, start, derivative)
 
 
 @compiled

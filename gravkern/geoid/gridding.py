@@ -171,7 +171,7 @@ def _terrain(
     height = np.where(np.isnan(stations.height), fine.heights_at(points), stations.height)
     if fine.sea:  # marine files often give the depth
         height = np.maximum(height, 0)
-    at_stations = fine.residual_effects(smooth, points, height, 9.8)["gravity_anomaly"]
+    at_stations = fine.residual_effects(smooth, points, height, 9.8, horizontal=False)["gravity_anomaly"]
 
     fine.heights_at(nodes)
     coarse = replace(fine, grid=Grid(cell_averages(used.values, used.mesh, mesh), mesh))
@@ -180,7 +180,12 @@ def _terrain(
     else:
         on_mesh = cell_averages(smooth, used.mesh, mesh)
     ground = coarse.heights_at(nodes)
-    return height, ground, at_stations, coarse.residual_effects(on_mesh, nodes, ground, 9.8)["gravity_anomaly"]
+    return (
+        height,
+        ground,
+        at_stations,
+        coarse.residual_effects(on_mesh, nodes, ground, 9.8, horizontal=False)["gravity_anomaly"],
+    )
 
 
 def widened(bounds: tuple[float, float, float, float], margin: float) -> tuple[float, float, float, float]:

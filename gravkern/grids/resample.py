@@ -23,6 +23,8 @@ def interpolate(values: Array, mesh: Mesh, latitude: Array, longitude: Array, *,
     if not mesh.periodic:
         column = np.clip(column, 0, mesh.lon.size - 1)
     row = np.clip(row, -(mesh.pole_inset(-1) or 0), mesh.lat.size - 1 + (mesh.pole_inset(1) or 0))
+    if max(np.abs(index - np.round(index)).max() for index in (row, column)) < 1e-9:  # on the nodes
+        return values[np.round(row).astype(int), np.round(column).astype(int) % mesh.lon.size]
     gaps = np.isnan(values)
     if gaps.any() and not gaps.all():  # a spline would carry one gap to every node
         nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)

@@ -37,21 +37,24 @@ def series_terms(
     """
     level = height.mean()
     rise, target_rise = ((values - level) / (1 + level) for values in (height, target_height))
-    numerov = RadialKernel(smoothing=smoothing)
+    numerov = RadialKernel(smoothing=smoothing, precision=1e-4)  # it only makes corrections
     # Numerov's kernel is too singular for the textbook rule.
     differentiation = replace(convolution, quadrature="band-limited", engine="auto")
 
     # Row j of the stack for order k is L_j g_(k−j). Each L_j is built from the one discrete ∂/∂r, so the
     # terms cancel on level ground, whatever the grid's edge does to that operator.
-    stack, terms, window = anomaly[None], [], _edge_window(convolution.mesh)
-    for total_order in range(order + 1):
-        if total_order:
-            done = np.arange(total_order)[:, None, None]
-            raised = (differentiation.at_nodes(stack * window, numerov) - done * stack) / (done + 1)
-            stack = np.concatenate([-rise * _power_series(raised, rise)[None], raised])
-        convolved, engine = convolution.apply(stack, kernel, targets, BOTH)
-        terms.append(_power_series(convolved, target_rise))
-        terms[-1][0] *= 1 + target_height
+    stacks, window = [anomaly[None]], _edge_window(convolution.mesh)
+    for total_order in range(1, order + 1):
+        done = np.arange(total_order)[:, None, None]
+        raised = (differentiation.at_nodes(stacks[-1] * window, numerov) - done * stacks[-1]) / (done + 1)
+        stacks.append(np.concatenate([-rise * _power_series(raised, rise)[None], raised]))
+
+    terms = []
+    for group in [stacks[:3], *([stack] for stack in stacks[3:])]:  # the short stacks share one pass of the kernel
+        convolved, engine = convolution.apply(np.concatenate(group), kernel, targets, BOTH)
+        for part in np.split(convolved, np.cumsum([len(stack) for stack in group])[:-1]):
+            terms.append(_power_series(part, target_rise))
+            terms[-1][0] *= 1 + target_height
     _check_growth(terms)
     return Convolved(np.array(terms), engine)
 
@@ -71,7 +74,8 @@ def _edge_window(mesh: Mesh) -> Array:
 def _power_series(coefficients: Array, argument: Array) -> Array:
     total = coefficients[-1].copy()
     for coefficient in coefficients[-2::-1]:
-        total = total * argument + coefficient
+        total *= argument
+        total += coefficient
     return total
 
 

@@ -89,11 +89,21 @@ class Topography:
         )
 
     def residual_effects(
-        self, reference: Array, targets: Targets, height: Array, gravity: Array | float, *, harmonic: bool = True
+        self,
+        reference: Array,
+        targets: Targets,
+        height: Array,
+        gravity: Array | float,
+        *,
+        harmonic: bool = True,
+        horizontal: bool = True,
     ) -> dict[str, Array]:
-        """The effects of the masses between the ground and a smooth surface on the same mesh."""
+        """The effects of the masses between the ground and a smooth surface on the same mesh.
+
+        Without `horizontal`, the deflections are incomplete.
+        """
         surfaces = self.layers(self.grid.values, trodden=True) + self.layers(reference, -1.0)
-        potential, down, north, east = self.attraction(surfaces, targets, height, horizontal=True)
+        potential, down, north, east = self.attraction(surfaces, targets, height, horizontal=horizontal)
         if harmonic:
             # Below the reference a point is inside the masses, where T has a part that is not harmonic.
             places = self.grid.mesh, targets.latitudes, targets.lon

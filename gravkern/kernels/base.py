@@ -27,6 +27,8 @@ class Kernel(ABC):
     has_closed_form = True
     #: True if the kernel has neither pole nor jump, and so needs no band limit.
     is_smooth = False
+    #: The relative error allowed to an inexact engine when no rim is in reach.
+    precision = 1e-7
 
     @abstractmethod
     def whole_spectrum(self, max_degree: int) -> Array:
@@ -72,7 +74,7 @@ class Kernel(ABC):
         middle = max(round(math.pi / max(step, self.smoothing) / 2), 2)
         spectrum = np.abs(self.whole_spectrum(max(middle, 3000)))
         gain = max(min(spectrum[middle // 2 : middle + 1].max(), spectrum[-1]), 1e-6 * spectrum.max())
-        share = 8e-5 if has_rim else 1e-7
+        share = 8e-5 if has_rim else self.precision
         return share * gain, share * gain * spectrum.size
 
     def zone_spectrum(self, inner: float, outer: float, max_degree: int) -> Array:

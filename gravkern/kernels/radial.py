@@ -10,8 +10,8 @@ from gravkern.kernels.base import Kernel
 class RadialKernel(Kernel):
     """R^j ∂^j/∂r^j of a field whose degree n falls off as r^−(n+2). It has no cap."""
 
-    def __init__(self, order: int = 1, *, smoothing: float = 0.0) -> None:
-        self.smoothing = smoothing
+    def __init__(self, order: int = 1, *, smoothing: float = 0.0, precision: float = Kernel.precision) -> None:
+        self.smoothing, self.precision = smoothing, precision
         # The spectrum (−1)^j (n+2) … (n+1+j), as a polynomial in ν = n + ½.
         self._polynomial = (-1) ** order * Polynomial.fromroots(-1.5 - np.arange(order))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.engines.zonal import differentiate_series, legendre_series
+from gravkern.engines.zonal import legendre_series
 from gravkern.kernels.base import Kernel
 
 
@@ -28,8 +28,7 @@ class FiniteKernel(Kernel):
 
 def sum_spectrum(spectrum: Array, distance: Array) -> tuple[Array, Array]:
     """K and dK/d(cos ψ) from k_n."""
-    series = (2 * np.arange(spectrum.size) + 1) * spectrum
-    return legendre_series(series, distance), legendre_series(differentiate_series(series), distance)
+    return legendre_series((2 * np.arange(spectrum.size) + 1) * spectrum, distance)
 
 
 class FarAnomalyKernel(Kernel):

@@ -98,7 +98,7 @@ def covariance_function(
         "long_name": variances.attrs.get("long_name", "").replace("degree variance", "covariance"),
     }
     return xr.DataArray(
-        legendre_series(series, np.radians(angles)),
+        legendre_series(series, np.radians(angles))[0],
         [("distance", angles, {"units": "degrees"})],
         name="covariance",
         attrs=labels,

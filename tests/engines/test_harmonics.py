@@ -74,7 +74,7 @@ def test_zonal_sums_keep_their_digits_near_the_pole():
     """At degree 650 000, P_n(cos ψ) is the Bessel function J0((n + ½) ψ) to 1e-11."""
     series, distance = np.zeros(650_001), np.linspace(0, 2e-5, 9)
     series[-1] = 1
-    np.testing.assert_allclose(zonal.legendre_series(series, distance), special.j0(650_000.5 * distance), atol=1e-10)
+    np.testing.assert_allclose(zonal.legendre_series(series, distance)[0], special.j0(650_000.5 * distance), atol=1e-10)
 
 
 def test_derivative_of_a_series():
