@@ -15,7 +15,6 @@ lint: .venv/lint
 	$(BIN)/mypy
 
 bench: .venv/test
-	$(BIN)/pip install --quiet -r bench/requirements.txt
 	$(BIN)/python -m bench.peers
 
 clean:

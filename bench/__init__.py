@@ -1,1 +1,5 @@
-"""Benchmarks: `peers` for ratios against other software, `suite` for asv."""
+"""Measurements, each a module to run with ``python -m``.
+
+`peers` times other software side by side, `scaling` times gravkern's large jobs, and `accuracy` prints the
+figures of the manual's validation page. `suite` is for asv.
+"""

@@ -9,7 +9,7 @@ def stokes_function(sine):
     return 1 / sine - 6 * sine + 1 - cosine * (5 + 3 * np.log(sine + sine**2))
 
 
-def meissl_by_fft(anomaly, lat, lon, cap, radius, gravity, rows=None):
+def meissl_by_fft(anomaly, lat, lon, cap, radius, gravity):
     """Height anomalies in metres from mGal, with a disc for the inner zone.
 
     The data are transformed once, only rows and columns within the cap are evaluated, the kernel's
@@ -23,7 +23,7 @@ def meissl_by_fft(anomaly, lat, lon, cap, radius, gravity, rows=None):
     spectra = fft.rfft(anomaly * area[:, None], length, workers=-1)
     along, rim = np.sin(np.arange(half_width + 1) * lon_step / 2) ** 2, np.sin(cap / 2)
     result = np.zeros_like(anomaly)
-    for row in range(lat.size) if rows is None else rows:
+    for row in range(lat.size):
         near = slice(*np.searchsorted(latitude, [latitude[row] - cap, latitude[row] + cap]))
         rise = np.sin((latitude[near, None] - latitude[row]) / 2) ** 2
         sine = np.sqrt(rise + np.cos(latitude[row]) * np.cos(latitude[near, None]) * along)

@@ -1,0 +1,70 @@
+"""Time and peak memory of every engine and main job, for asv."""
+
+import sys
+import warnings
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[2]))
+
+import gravkern as gk
+from bench import cases
+
+MEISSL = {"kernel": "meissl", "cap": 1}
+
+
+def _regional(function, **options):
+    anomaly = cases.region(300, 450)
+    return lambda: function(anomaly, **options)
+
+
+def _relief(**options):
+    anomaly, elevation = cases.region(150, 200), cases.ground(150, 200)
+    return lambda: gk.molodensky(anomaly, elevation, **MEISSL, **options)
+
+
+def _with(function, *makers):
+    arguments = [make() for make in makers]
+    return lambda: function(*arguments)
+
+
+def _egm96():
+    return gk.read_model("EGM96")
+
+
+JOBS = {
+    "direct": lambda: _regional(gk.stokes, engine="direct", at=cases.region(60, 90), **MEISSL),
+    "fft": lambda: _regional(gk.stokes, engine="fft", **MEISSL),
+    "low-rank": lambda: _regional(gk.stokes, engine="low-rank", **MEISSL),
+    "classic": lambda: _regional(gk.stokes, quadrature="classic", **MEISSL),
+    "vening_meinesz": lambda: _regional(gk.vening_meinesz, **MEISSL),
+    "transform": lambda: _regional(gk.transform, source="gravity_anomaly", target="gravity_disturbance"),
+    "harmonic": lambda: _with(gk.stokes, lambda: cases.global_noise(5)),
+    "ellipsoidal_stokes": lambda: _with(gk.ellipsoidal_stokes, lambda: cases.global_noise(10)),
+    "synthesize": lambda: _with(
+        gk.synthesize, lambda: cases.kaula_model(1080), lambda: "height_anomaly", lambda: cases.globe(10)
+    ),
+    "series": _relief,
+    "equation": lambda: _relief(method="equation"),
+    "terrain": lambda: _with(gk.terrain_correction, lambda: cases.ground(200, 200)),
+    "quasigeoid": lambda: _with(gk.quasigeoid, lambda: cases.region(200, 300), _egm96, lambda: cases.ground(200, 300)),
+    "gridding": lambda: _with(gk.grid_anomalies, lambda: cases.stations(10_000, cases.region(200, 300))),
+    "levelling": lambda: _with(
+        lambda given: gk.levelling.adjust_levelling(*given), lambda: cases.levelling_network(100)
+    ),
+    "read_model": lambda: _egm96,
+}
+
+
+class Jobs:
+    params, param_names, timeout = list(JOBS), ["job"], 300
+
+    def setup(self, name):
+        warnings.simplefilter("ignore", gk.AccuracyWarning)
+        self.job = JOBS[name]()
+        self.job()
+
+    def time_job(self, name):
+        self.job()
+
+    def peakmem_job(self, name):
+        self.job()
