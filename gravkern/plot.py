@@ -1,6 +1,7 @@
 """Maps, profiles and spectra. Each function returns a Matplotlib figure, and needs no display."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from gravkern.grids.grid import as_grid
 from gravkern.spectra.figure import profile
 
 __all__ = ["astro_profile", "curves", "levelling_profile", "map_sheet", "planet_sheet", "result_sheet"]
+
+_AXES = {"lat": "latitude (°N)", "lon": "longitude (°E)"}
+_SUPERSCRIPTS = str.maketrans("-123456789", "⁻¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def check_plot_output(path: PathLike) -> None:
@@ -52,10 +56,10 @@ def draw_map(axes: Axes, array: xr.DataArray, title: str | None = None) -> None:
         vmin=-limit if signed else low,
         vmax=limit if signed else high,
     )
-    units = str(array.attrs.get("units", ""))
+    units = _units(array)
     name = str(array.attrs.get("long_name", array.name or ""))
     axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.03, 1)), label=units)
-    axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)", title=title or name[:1].upper() + name[1:])
+    axes.set(xlabel=_AXES["lon"], ylabel=_AXES["lat"], title=title or name[:1].upper() + name[1:])
 
 
 def result_sheet(result: xr.Dataset, misfit: xr.Dataset | None = None, title: str | None = None) -> Figure:
@@ -107,9 +111,7 @@ def curves(*series: xr.DataArray) -> Figure:
         axes.plot(shown[along.name], shown, label=", ".join(fixed) or str(values.name))
     if along.name == "degree":
         axes.set(xscale="log", yscale="log")
-    axes.set(
-        xlabel=_caption(along), ylabel=_caption(series[0]) if len(series) == 1 else series[0].attrs.get("units", "")
-    )
+    axes.set(xlabel=_caption(along), ylabel=_caption(series[0]) if len(series) == 1 else _units(series[0]))
     axes.grid(alpha=0.3)
     axes.legend()
     return figure
@@ -135,8 +137,14 @@ def planet_sheet(geoid: xr.DataArray, figure_of: pd.Series) -> Figure:
 
 
 def _caption(array: xr.DataArray) -> str:
-    name, units = array.attrs.get("long_name", array.name), array.attrs.get("units")
-    return f"{name} ({units})" if units else str(name)
+    name, units = array.attrs.get("long_name", array.name), _units(array)
+    return _AXES.get(str(array.name)) or (f"{name} ({units})" if units else str(name))
+
+
+def _units(array: xr.DataArray) -> str:
+    return re.sub(
+        r"(?<=[a-z)])-?\d", lambda power: power[0].translate(_SUPERSCRIPTS), str(array.attrs.get("units", ""))
+    )
 
 
 def astro_profile(result: xr.Dataset) -> Figure:

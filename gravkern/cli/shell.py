@@ -1,5 +1,7 @@
 """What every job shares: one-line errors and warnings, and the care for its files."""
 
+import io
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,11 @@ from gravkern.errors import AccuracyWarning, InputError
 
 class Jobs(click.Group):
     """A group whose jobs report bad input on one line, with a non-zero status."""
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no ξ
+            sys.stdout.reconfigure(errors="replace")
+        return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():

@@ -76,7 +76,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     try:
         text = data.decode(encoding or detect_encoding(data))
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"{path} cannot be read as text ({error}); name its encoding (--encoding)") from error
+        raise InputError(f"{path} cannot be read as text ({error}); save it as UTF-8, or give encoding=") from error
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged at byte {data.index(0)}")
     if "\r" in text:
@@ -102,6 +102,8 @@ def detect_encoding(data: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data)
     except UnicodeError:
+        if _mostly_utf8(data):
+            return "utf-8"  # damaged, which decoding will report
         # Russian words consist of high bytes; western accents stand among plain letters.
         cyrillic = len(re.findall(rb"[\xc0-\xff]{2}", data))
         western = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", data))
@@ -109,6 +111,11 @@ def detect_encoding(data: bytes) -> str:
             return "cp1251"
         return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     return "utf-8"
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    text = data.decode("utf-8", "replace")
+    return 3 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore"))
 
 
 def check_writable(path: PathLike) -> None:

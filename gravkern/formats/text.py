@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.errors import InputError
+from gravkern.errors import InputError, warn
 from gravkern.formats.files import PathLike, read_text
 from gravkern.grids.notation import MISSING, decimal_mark, parse_angle, parse_number
 
@@ -97,12 +97,19 @@ def read_table(path: PathLike, encoding: str | None = None) -> Table:
     content = [(number, line) for number, line in enumerate(careful, 1) if not _BLANK.fullmatch(line)]
     sample = [line for _, line in content[-_SAMPLE:] if not _COMMENT.match(line)]
     split = _splitter(" " if bare else declared[1] if declared else _delimiter(sample))
-    comments = [
-        (number, split(_COMMENT.sub("", line, 1))) for number, line in content[:_SAMPLE] if _COMMENT.match(line)
-    ]
+    comments = [(number, split(_COMMENT.sub("", line, 1))) for number, line in content if _COMMENT.match(line)]
     rows = [(number, split(line)) for number, line in content if not _COMMENT.match(line)]
     rows += [row for row in enumerate(map(str.split, lines[len(careful) :]), len(careful) + 1) if row[1]]
-    return assemble(str(path), rows, comments)
+    table = assemble(str(path), rows, comments)
+    for number, cells in comments:
+        glued = (
+            not re.match(r"\W+\s", lines[number - 1])
+            and len(cells) == len(table.columns)
+            and sum(map(_is_value, cells[1:])) > 1
+        )
+        if glued and (table.header or not table.is_numeric(0)):
+            warn(f"{path}, line {number} is skipped as a comment; if its name really starts with that sign, rename it")
+    return table
 
 
 def assemble(path: str, rows: list[tuple[int, list[str]]], comments: Sequence[tuple[int, list[str]]] = ()) -> Table:
@@ -140,7 +147,7 @@ def assemble(path: str, rows: list[tuple[int, list[str]]], comments: Sequence[tu
 def _header(above: list[tuple[int, list[str]]], comments: list[list[str]], width: int) -> list[str] | None:
     candidates = [_trim(cells) for _, cells in above if len(_trim(cells)) >= width]
     if len(candidates) > 1 and _is_units(candidates[-1]):
-        units = [unit.strip("()[]") for unit in candidates[-1]]
+        units = [unit.strip("()[]-") for unit in candidates[-1]]
         return [f"{name} ({unit})" if unit else name for name, unit in zip(candidates[-2], units, strict=False)]
     if candidates and (len(candidates[-1]) == width or _names_axes(candidates[-1])):
         return candidates[-1]
@@ -175,14 +182,15 @@ def _is_value(cell: str) -> bool:
 
 def _delimiter(sample: list[str]) -> str:
     def score(delimiter: str) -> float:
-        """The share of the characters that end up inside numbers."""
+        """How many digits end up inside numbers."""
         rows = map(_splitter(delimiter), sample)
-        return sum(len(cell.replace(" ", "")) for row in rows if len(row) > 1 for cell in row if _is_value(cell))
+        return sum(sum(map(str.isdigit, cell)) for row in rows if len(row) > 1 for cell in row if _is_value(cell))
 
     for delimiter in ";|\t":
         if 2 * sum(delimiter in line for line in sample) > len(sample) and score(delimiter) >= 0.8 * score(" "):
             aligned = delimiter == "\t" and len({line.count("\t") for line in sample[len(sample) // 2 :]}) > 1
             return " " if aligned and len({len(line.split()) for line in sample[1:]}) == 1 else delimiter
+    # Split at commas, "45,1 2,5" leaves digits stranded; split at blanks, "45.1, 2.5" does.
     return "," if score(",") >= score(" ") and score(",") else " "
 
 

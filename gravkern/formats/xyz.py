@@ -36,6 +36,8 @@ def grid_from_table(points: pd.DataFrame, table: Table, variable: str | None) ->
     ]
     if variable is None and len(names) == 1:
         variable = names[0]
+    if not names:
+        raise InputError(f"{path} has no column of values beside its coordinates")
     if variable not in names:
         raise InputError(f"{path} has the value columns {names}; choose one with variable= (--variable)")
     lat, lon, values = (points[name].to_numpy() for name in ("lat", "lon", variable))

@@ -8,12 +8,13 @@ from gravkern.earth.model import GravityModel
 from gravkern.errors import InputError
 from gravkern.grids.mesh import Mesh
 from gravkern.kernels.base import Kernel
-from gravkern.kernels.stokes import RECIPES, Degree, StokesKernel, make_kernel
+from gravkern.kernels.stokes import RECIPES, Degree, StokesKernel, checked_cap, make_kernel
 from gravkern.kernels.variances import Variances
 
 # Up to about here satellite gravimetry is better than any regional survey.
 _SATELLITE_DEGREE = 180
 _TAPER_START = 0.8
+_MODEL_SHARE = 2 / 3
 
 
 def choose_kernel(
@@ -29,14 +30,19 @@ def choose_kernel(
     The model supplies the wavelengths that it knows better than the data, and those too long for the cap.
     """
     if isinstance(kernel, str) and kernel in RECIPES:
-        reliable = reliable_degree(model)
-        trusted = min(reliable, _SATELLITE_DEGREE)
+        cap = None if cap is None else checked_cap(cap) or 180.0
+        recipe, reliable = RECIPES[kernel], reliable_degree(model)
+        # A cap truncates most in the degrees just above the modification, so the model must cover those too.
+        highest = min(reliable, round(_MODEL_SHARE * model.max_degree))
+        trusted = min(highest, _SATELLITE_DEGREE)
         if cap is None and not mesh.is_global:
             cap = _default_cap(mesh, trusted)
-        if degree is None and RECIPES[kernel].needs_degree:
-            last = max(min(max(trusted, round(180 / cap) if cap else 0), reliable), 2)
+        if degree is None and recipe.stochastic:  # it finds the balance itself
+            degree = max(min(reliable, 2 * _SATELLITE_DEGREE), 2)
+        elif degree is None and recipe.needs_degree:
+            last = max(min(max(trusted, round(180 / cap) if cap else 0), highest), 2)
             # The minimising kernels are smooth by construction; a sharp Wong-Gore cut would ring.
-            degree = last if RECIPES[kernel].minimise_from is not None else (max(round(_TAPER_START * last), 2), last)
+            degree = last if recipe.minimise_from is not None else (max(round(_TAPER_START * last), 2), last)
     chosen = make_kernel(kernel, cap, degree, variances)
     if isinstance(chosen, StokesKernel) and chosen.roughness > model.max_degree:
         raise InputError(

@@ -19,6 +19,7 @@ from gravkern.grids.axes import Axis
 from gravkern.grids.elevation import as_elevation, cropped
 from gravkern.grids.grid import Grid, as_grid
 from gravkern.grids.mesh import Mesh
+from gravkern.grids.resample import interpolate
 from gravkern.grids.tables import TableLike
 from gravkern.grids.targets import Targets, mesh_targets
 from gravkern.grids.units import ACCELERATION
@@ -36,6 +37,7 @@ class Anomalies:
     observed: Mesh  # the area that has observations
     errors: list[tuple[Array, float]]  # independent parts: standard deviations, and correlation length in metres
     attributes: dict[str, Any] = field(default_factory=dict)
+    elevation: xr.DataArray | None = None  # for stations: the one given, refined if it is too coarse for them
 
 
 def is_table(anomaly: object) -> bool:
@@ -104,6 +106,9 @@ def from_stations(
             ground.mesh.margin(stations.lat, stations.lon) < 0,
             f"it lies outside the elevation grid, which has {ground.mesh}",
         )
+        if ground.mesh.lat.step > 1.5 * step:
+            ground = _refined(cropped(ground, mesh), math.ceil(ground.mesh.lat.step / step))
+            elevation = ground.to_array()
         mesh = _coarsened(cropped(ground, mesh).mesh, min(step / 2, float(np.min(spacing or step))))
     gridded = grid_stations(stations, mesh, reference, ground, **options)
 
@@ -137,7 +142,19 @@ def from_stations(
         (gridded.error * np.sqrt(np.clip(1 - void, 0, 1)), short),
         (gridded.error * np.sqrt(void), collocation.correlation_length),
     ]
-    return Anomalies(grid, targets, observed, errors, gridded.attributes)
+    return Anomalies(grid, targets, observed, errors, gridded.attributes, elevation)
+
+
+def _refined(elevation: Grid, factor: int) -> Grid:
+    """The same ground on finer cells. A spline could dip below the sea beside a coast, so this is bilinear."""
+    axes = (elevation.mesh.lat, elevation.mesh.lon)
+    mesh = Mesh(
+        *(
+            Axis(axis.start - axis.step * (factor - 1) / (2 * factor), axis.step / factor, axis.size * factor)
+            for axis in axes
+        )
+    )
+    return Grid(interpolate(elevation.values, elevation.mesh, mesh.lat.nodes[:, None], mesh.lon.nodes), mesh)
 
 
 def _coarsened(mesh: Mesh, step: float) -> Mesh:

@@ -124,7 +124,7 @@ def quasigeoid(
     else:
         options = {"outliers": outliers, "density": density, "negative_heights": negative_heights}
         given = from_stations(anomaly, reference, elevation, spacing, region, **options)  # type: ignore[arg-type]
-        negative_heights = negative_heights or "land"  # any warning has been given
+        elevation, negative_heights = given.elevation, negative_heights or "land"  # any warning has been given
     grid, mesh, targets = given.grid, given.grid.mesh, given.targets
     if tide_system is None:
         require_same_tide_system(

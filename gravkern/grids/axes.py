@@ -75,6 +75,8 @@ def wrap_near(longitude: Array, centre: float) -> Array:
 
 def tidy(stored: Array, *, longitude: bool) -> Array:
     """The coordinates without their rounding if they are evenly spaced, otherwise as they stand."""
+    if stored.size < 8 and stored.dtype != np.float32:  # so few can be nearly even by chance
+        return stored.astype(float)
     try:
         axis, index = (longitude_axis if longitude else latitude_axis)(stored, "")
     except InputError:
@@ -116,7 +118,8 @@ def _fit(values: Array, rounding: float, what: str) -> tuple[Axis, Array]:
     # Grids are laid out in round numbers: take the simplest fractions that explain the stored values.
     if misfit > _EXACT or rounding < 1e-4 * step:
         simple = _simplest_axis(ordered, step, max(rounding, misfit if misfit > 2 * rounding else 0))
-        if simple:
+        # An axis that is even as it stands moves only onto the multiples of half its step.
+        if simple and (misfit > _EXACT or abs(math.remainder(simple.start, simple.step / 2)) < _EXACT):
             return simple, index
     if misfit > _EXACT:
         step, start = np.polyfit(count, ordered, 1)

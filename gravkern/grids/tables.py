@@ -155,7 +155,7 @@ class Columns:
         if name not in self:
             raise InputError(
                 f"{self.what} has no column {name!r}; its columns are {', '.join(self.frame.columns)}. "
-                "Rename one, or name them with columns= (--columns)"
+                "Rename one or, in a table of points, name them with columns= (--columns)"
             )
         return self.frame[name]
 

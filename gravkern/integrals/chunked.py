@@ -70,7 +70,9 @@ def lazy_map(function: Callable[[Array, Array], Array], targets: Targets, like: 
         for values, chunks in ((targets.lat, like.chunks[-1 - targets.gridded]), (targets.lon, like.chunks[-1]))
     )
     return (
-        da.blockwise(lambda lat, lon: function(lat[:, None], lon), "ij", lat, "i", lon, "j", dtype=dtype)
+        da.blockwise(
+            lambda lat, lon: function(lat[:, None], lon), "ij", lat, "i", lon, "j", dtype=dtype, align_arrays=False
+        )
         if targets.gridded
         else function(targets.lat, targets.lon)
     )
@@ -187,7 +189,8 @@ def _by_orders(fields: Any, mesh: Mesh, kernel: Kernel, targets: Targets, wanted
     top, nodes = harmonics.top_degree(*mesh.shape, mesh.on_poles), math.prod(fields.chunksize[1:])
     height, orders = max(nodes // mesh.lon.size, 8), max(nodes // mesh.lat.size // 64, 1) * 32
     spectrum, latitude, longitude = global_spectrum(kernel, top), np.radians(targets.lat), np.radians(targets.lon)
-    meta = np.empty((0, 0), complex)
+    # Plain tasks can be spilled to disk and redone one by one; a peer-to-peer shuffle needs far more headroom.
+    meta, shuffle = np.empty((0, 0), complex), {"method": "tasks", "block_size_limit": 8 * nodes}
 
     def filter_block(block: Array, block_info: Any = None) -> Array:
         first = block_info[0]["array-location"][0][0]
@@ -203,12 +206,12 @@ def _by_orders(fields: Any, mesh: Mesh, kernel: Kernel, targets: Targets, wanted
 
     results = []
     for field in fields:
-        rows = field.rechunk((height, -1))
+        rows = field.rechunk((height, -1), **shuffle)
         fourier = rows.map_blocks(
             lambda block: _serial(harmonics.analyze_rows, block, math.radians(mesh.lon.start), top).T,
             chunks=(rows.chunks[0], top + 1),
             meta=meta,
-        ).T.rechunk((orders, -1))
+        ).T.rechunk((orders, -1), **shuffle)
         filtered = (
             fourier.map_blocks(
                 lambda block, block_info=None: np.moveaxis(filter_block(block, block_info), 2, 0),
@@ -217,7 +220,7 @@ def _by_orders(fields: Any, mesh: Mesh, kernel: Kernel, targets: Targets, wanted
                 meta=np.empty((0, 0, 0), complex),
             )
             .transpose(1, 2, 0)
-            .rechunk((-1, height, -1))
+            .rechunk((-1, height, -1), **shuffle)
         )
         if targets.gridded:
             results.append(

@@ -12,6 +12,7 @@ DRESSED = {
     "tabs": CLEAN.replace(",", "\t").encode(),
     "blanks and decimal commas": CLEAN.replace(",", "  ").replace(".", ",").encode(),
     "quoted decimal commas": b'name,lat,lon,anomaly\n007,"45,5","-1,25","12,5"\n=B2,"-0,75","2,125",-3\n',
+    "blanks after commas": CLEAN.replace(",", ", ").encode(),
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "titles": ("Survey of 1987, sheet 12\n\n# checked\n" + CLEAN.replace("\n", "\n,,,\n")).encode(),
     "commented header": ("# " + CLEAN).encode(),
@@ -37,6 +38,16 @@ def test_tables_as_people_save_them(tmp_path, content):
 @pytest.mark.parametrize(("name", "encoding"), [("Пулково", "cp1251"), ("Besançon-Est", "cp1252")])
 def test_code_pages(tmp_path, name, encoding):
     assert read(tmp_path, CLEAN.replace("007", name).encode(encoding))["name"][0] == name
+
+
+def test_a_row_that_looks_like_a_comment_is_reported(tmp_path):
+    with pytest.warns(gk.AccuracyWarning, match="line 2 is skipped"):
+        assert len(read(tmp_path, CLEAN.replace("007", "#7"))) == 1
+
+
+def test_damaged_utf8_is_not_taken_for_a_code_page(tmp_path):
+    with pytest.raises(gk.InputError, match="0xeb"):
+        read(tmp_path, CLEAN.replace("007", "Tôfô-Giçlé").encode().replace(b"=B", b"\xebB"))
 
 
 def test_without_a_header(tmp_path):

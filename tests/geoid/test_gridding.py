@@ -103,6 +103,13 @@ def test_stations_on_hills_across_the_antimeridian(egm96):
     assert errors[0] < 0.3 < 10 < errors[1]
 
 
+def test_a_coarse_elevation_grid_does_not_coarsen_the_result(egm96):
+    stations = STATIONS.assign(anomaly=STATIONS.anomaly + gk.synthesize(egm96, "gravity_anomaly", STATIONS).values)
+    sea_level = truth.grid(0, np.arange(43, 47.1, 0.5), np.arange(3, 8.1, 0.5))
+    on_ground, plain = (gk.quasigeoid(stations, egm96, ground, **LAYOUT) for ground in (sea_level, None))
+    assert rms(on_ground.xi - plain.xi) < 0.1
+
+
 def monte_carlo_ratios(length, runs=400):
     random, sigma = np.random.default_rng(0), truth.grid(1 + 2 * np.linspace(0, 1, 60) ** 2, *AXES)
     draws = random.normal(size=(sigma.size, runs))

@@ -98,7 +98,15 @@ def test_defaults_follow_the_model_and_the_extent(anomaly, egm96):
 
     assert chosen(anomaly, egm96) == (2, 180)
     assert chosen(anomaly[:30], egm96) == (1, 180)
-    assert chosen(anomaly, egm96.truncated(70)) == (2.57, 70)
+    assert chosen(anomaly, egm96.truncated(70)) == (2.7, 47)
+
+
+def test_a_satellite_only_model(egm96):
+    """What lies above the model is two metres of geoid here, and all of it must come from the data."""
+    nodes = truth.grid(0, np.arange(38, 54, 0.125), np.arange(-2, 22, 0.125))
+    result = gk.quasigeoid(gk.synthesize(egm96, "ellipsoidal_gravity_anomaly", nodes), egm96.truncated(120))
+    error = result.height_anomaly - gk.synthesize(egm96, "height_anomaly", nodes)
+    assert rms(error.values[~result.cap_cut]) < 0.02
 
 
 def test_anomalies_that_do_not_resemble_the_model_are_reported(anomaly, egm96):

@@ -1,8 +1,9 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gravkern.grids.axes import Axis, longitude_axis
+from gravkern.grids.axes import Axis, longitude_axis, tidy
 from gravkern.grids.mesh import Mesh
 from gravkern.grids.resample import cell_averages, interpolate
 
@@ -43,3 +44,8 @@ def test_cell_averages_of_a_finer_grid():
     values = np.random.default_rng(0).normal(size=(12, 18))
     found = cell_averages(values, Mesh(Axis(0.5, 1, 12), Axis(350.5, 1, 18)), Mesh(Axis(1.5, 3, 4), Axis(-9, 2, 9)))
     np.testing.assert_allclose(found, values.reshape(4, 3, 9, 2).mean(axis=(1, 3)))
+
+
+@pytest.mark.parametrize("stored", [[10, 20.005, 30], [12.3456, 45.6789], 12.3456 + np.arange(20)])
+def test_chosen_places_are_not_moved(stored):
+    np.testing.assert_allclose(tidy(np.array(stored), longitude=False), stored, atol=1e-12, rtol=0)

@@ -66,7 +66,7 @@ def test_every_pair_on_the_globe(source, target, cells):
 
 @pytest.mark.parametrize(("source", "target"), PAIRS)
 def test_every_pair_in_a_region(source, target):
-    assert regional_error(source, target) < 2e-3
+    assert regional_error(source, target) < 2e-5
 
 
 def test_deflections_by_the_summing_engines_on_the_globe():
