@@ -84,8 +84,10 @@ def _serial(function: Callable[..., Array], *arguments: Any) -> Array:
         return function(*arguments)
 
 
-def _task(shape: tuple[int, ...], function: Callable[..., Array], *arguments: Any) -> Any:
-    return da.from_delayed(dask.delayed(_serial, pure=False)(function, *arguments), shape, float)
+def _task(shape: tuple[int, ...], function: Callable[..., Array], values: Any, *arguments: Any) -> Any:
+    # Handed the array itself, Dask would optimise each task's graph alone, and read a chunk again for every halo.
+    whole = values.rechunk(-1, method="tasks").to_delayed(optimize_graph=False).item()
+    return da.from_delayed(dask.delayed(_serial, pure=False)(function, whole, *arguments), shape, float)
 
 
 def _spans(count: int, size: int) -> list[slice]:

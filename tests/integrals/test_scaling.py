@@ -121,14 +121,14 @@ def test_an_interrupted_zarr_run_is_resumed(tmp_path):
             with lock:
                 calls.append(1)
                 if len(calls) > limit:
-                    raise KeyboardInterrupt
+                    raise ConnectionError
             return block
 
         return anomaly.copy(data=da.from_array(anomaly.values, 40).map_blocks(read, meta=anomaly.values[:0]))
 
     path = tmp_path / "out.zarr"
     with dask.config.set(scheduler="synchronous"):
-        with pytest.raises(KeyboardInterrupt):
+        with pytest.raises(ConnectionError):
             gk.write_grid(gk.stokes(counted(44), cap=0.1), path)
         assert not path.exists()
         with pytest.raises(gk.InputError, match="other inputs or options"):
