@@ -104,7 +104,10 @@ def direct_sum():
     anomaly = cases.region(600, 900)
     seconds = best_time(lambda: gk.stokes(anomaly, at=anomaly[::10, ::10], engine="direct"), 1)[0]
     # Per pair: 2 for the haversine, 7 for the place in the table, 16 for the polynomial and 2 for the sum.
-    yield f"{5400 * anomaly.size / seconds:.2g} pairs/s, {27 * 5400 * anomaly.size / seconds / 1e9:.0f} Gflop/s"
+    pairs, matrix = 5400 * anomaly.size / seconds, np.ones((3000, 3000))
+    other = matrix.copy()  # a product with itself would take a shortcut
+    ceiling = 2 * 3000**3 / best_time(lambda: matrix @ other)[0]
+    yield f"{pairs:.2g} pairs/s, {27e-9 * pairs:.0f} Gflop/s, {27 * pairs / ceiling:.0%} of a BLAS matrix product's"
 
 
 def plans():
