@@ -177,7 +177,8 @@ def levelling_profile(points: pd.DataFrame, sections: pd.DataFrame) -> Figure:
     bottom.scatter(end, sections["standardised_residual"], 12, np.where(sections["outlier"], "tab:red", "tab:blue"))
     top.set(ylabel="height (m)", title="Adjusted levelling (flagged sections are red)")
     middle.set(ylabel="summed correction (mm)")
-    bottom.set(xlabel="length levelled (km)", ylabel="standardised residual")
+    limit = max(4.0, 1.1 * sections["standardised_residual"].abs().max())
+    bottom.set(xlabel="length levelled (km)", ylabel="standardised residual", ylim=(-limit, limit))
     return figure
 
 
