@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,7 +139,7 @@ def test_errors_at_points_and_on_the_globe(egm96):
     on_grid, at_point = (
         gk.propagate_errors(sigma, cap=0.3, at=at) for at in (None, {"lat": AXES[0][20], "lon": AXES[1][5]})
     )
-    np.testing.assert_allclose(at_point.to_array()[:, 0], on_grid.to_array()[:, 20, 5], rtol=1e-6)
+    np.testing.assert_allclose(at_point.to_dataarray()[:, 0], on_grid.to_dataarray()[:, 20, 5], rtol=1e-6)
     globe = truth.grid(2, *truth.global_axes(3, True))
     errors = globe.expand_dims(run=300) * np.random.default_rng(0).normal(size=(300, *globe.shape))
     ratio = gk.propagate_errors(globe).height_anomaly_error / gk.stokes(errors).std("run")
@@ -242,3 +244,15 @@ def left_out_deflections(folder, stations, model, elevation):
 def test_a_line_through_real_stations(new_mexico):
     _, (gravimetric, linear) = left_out_deflections(*new_mexico)
     assert (np.array(gravimetric) < linear).all()
+
+
+def test_stated_errors_match_the_real_ones_across_the_antimeridian(egm96):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"lat": random.uniform(-48, -36, 1500), "lon": random.uniform(172, 186, 1500)})
+    table["anomaly"] = gk.synthesize(egm96, "ellipsoidal_gravity_anomaly", table).values + random.normal(0, 2, 1500)
+    exact = replace(egm96.truncated(150), cosine_error=None, sine_error=None)  # here the model is the truth
+    result = gk.quasigeoid(table, exact, spacing=0.25, region=(176, 182, -45, -39))
+    for name in ("height_anomaly", "xi", "eta"):
+        misfit = result[name].values - gk.synthesize(egm96, name, result).values
+        # One draw of errors that are correlated over a tenth of the region cannot pin the ratio more closely.
+        assert 2 / 3 < rms(misfit / result[f"{name}_error"].values) < 3 / 2

@@ -24,7 +24,7 @@ def errors(anomaly, at, spectrum, field=FIELD, **options):
     """Errors of ζ in metres and of the deflections in arcseconds."""
     place = (at["lat"].values, at["lon"].values, spectrum, isinstance(at, pd.DataFrame))
     height = gk.stokes(anomaly, at=at, **options, **SPHERE).values - field.height(*place)
-    slopes = gk.vening_meinesz(anomaly, at=at, **options, **SPHERE)[["xi", "eta"]].to_array().values
+    slopes = gk.vening_meinesz(anomaly, at=at, **options, **SPHERE)[["xi", "eta"]].to_dataarray().values
     return height, slopes - field.deflections(*place)
 
 
@@ -127,7 +127,7 @@ def test_monins_triaxial_pair():
 @pytest.mark.parametrize("quadrature", ["band-limited", "classic"])
 def test_engines_agree_on_white_noise(axes, cap, quadrature):
     anomaly = truth.grid(np.random.default_rng(0).normal(0, 20, (len(axes[0]), len(axes[1]))), *axes)
-    for integral in (gk.stokes, lambda *given, **options: gk.vening_meinesz(*given, **options).to_array()):
+    for integral in (gk.stokes, lambda *given, **options: gk.vening_meinesz(*given, **options).to_dataarray()):
         plain, *others = (
             integral(anomaly, cap=cap, engine=name, quadrature=quadrature) for name in ("direct", "fft", "auto")
         )
@@ -200,6 +200,6 @@ def test_low_rank_keeps_its_tolerance_on_white_noise(axes, cap):
         fast, plain = (gk.stokes(anomaly, cap=cap, at=at, engine=name) for name in ("low-rank", "fft"))
         assert rms(fast - plain) < 1e-7
         fast, plain = (
-            gk.vening_meinesz(anomaly, cap=cap, at=at, engine=name).to_array() for name in ("low-rank", "fft")
+            gk.vening_meinesz(anomaly, cap=cap, at=at, engine=name).to_dataarray() for name in ("low-rank", "fft")
         )
         assert rms(fast - plain) < 1e-5

@@ -21,7 +21,7 @@ def labelled(fields, lat, lon):
 
 
 def values(field):
-    return field.to_array().values if isinstance(field, xr.Dataset) else field.values
+    return field.to_dataarray().values if isinstance(field, xr.Dataset) else field.values
 
 
 def global_fields(cells):
