@@ -44,6 +44,7 @@ class Job(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         from gravkern.formats import runs
+        from gravkern.formats.grids import holds_many
 
         kinds = {str(option.name): option.type for option in self.params}
         given = {name: value for name, value in ctx.params.items() if value is not None and value is not False}
@@ -60,7 +61,7 @@ class Job(click.Command):
 
         record = ctx.meta["run"] = runs.describe(str(self.name), given, inputs, outputs)
         super().invoke(ctx)
-        if not runs.holds_record(outputs["output"]):
+        if not holds_many(outputs["output"]):
             runs.write_beside(record, outputs["output"])
         return None
 

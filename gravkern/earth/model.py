@@ -96,6 +96,13 @@ def complex_coefficients(model: GravityModel, normal: Ellipsoid | None) -> Array
     return coefficients
 
 
+def error_squares(model: GravityModel) -> Array | None:
+    """The coefficients' error variances summed over each degree, if the model has them."""
+    if model.cosine_error is None or model.sine_error is None:
+        return None
+    return (model.cosine_error**2 + model.sine_error**2).sum(axis=1)
+
+
 def as_model(model: object) -> GravityModel:
     """The model, if it is one."""
     if not isinstance(model, GravityModel):

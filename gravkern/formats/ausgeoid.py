@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gravkern.errors import InputError
-from gravkern.formats.files import PathLike, read_text
+from gravkern.formats.files import PathLike, read_text, which_grid
 from gravkern.formats.xyz import grid_from_nodes
 
 RECORD = re.compile(
@@ -17,7 +17,7 @@ _COLUMNS = {"geoid_height": (0, "m"), "xi": (9, "arcsec"), "eta": (10, "arcsec")
 
 def read_ausgeoid(path: PathLike, variable: str | None) -> xr.DataArray:
     if (variable := variable or "geoid_height") not in _COLUMNS:
-        raise InputError(f"{path} holds the grids {list(_COLUMNS)}; choose one with variable= (--variable)")
+        raise which_grid(path, list(_COLUMNS))
     lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
     lines = lines[not lines[0][1].startswith("GEO ") :]
     nodes = []

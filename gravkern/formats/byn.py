@@ -53,7 +53,7 @@ def read_byn(path: PathLike, variable: str | None) -> xr.DataArray:
 
 
 def write_byn(grid: xr.DataArray, path: Path) -> None:
-    seconds = np.array(bounds_and_steps(grid, signed=True)) * 3600
+    seconds = np.array(bounds_and_steps(grid)) * 3600
     if np.abs(seconds - seconds.round()).max() > 1e-5 or seconds[4:].max() > 32767:
         raise InputError(
             "BYN needs nodes and steps in whole arcseconds, and steps under 9°; regrid, or write another format"

@@ -24,6 +24,11 @@ _MAGIC = {b"\x1f\x8b\x08": gzip, b"\xfd7zXZ\x00": lzma, b"BZh9": bz2}
 MAX_BYTES = 16 * 2**30
 
 
+def which_grid(path: PathLike, names: list[str]) -> InputError:
+    """The error for a file with several grids, none of which was chosen."""
+    return InputError(f"{path} holds the grids {names}; choose one with variable= (--variable)")
+
+
 def suffix_of(path: PathLike) -> str:
     """The lower-case suffix that names the format, looking past a compression suffix."""
     path = Path(path)

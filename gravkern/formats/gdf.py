@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gravkern.errors import InputError
-from gravkern.formats.files import PathLike, read_text
+from gravkern.formats.files import PathLike, read_text, which_grid
 from gravkern.formats.raster import checked_shape, from_bounds, text_values
 
 
@@ -29,7 +29,7 @@ def read_gdf(path: PathLike, variable: str | None) -> xr.DataArray:
         ) from None
     shape = checked_shape(path, rows, columns)
     if variable is not None and variable not in names[2:]:
-        raise InputError(f"{path} holds the grids {names[2:]}; choose one with variable= (--variable)")
+        raise which_grid(path, names[2:])
     index = names.index(variable) if variable else len(names) - 1
     table = text_values(path, text, end.end(), (shape[0] * shape[1], len(names)))
     values = np.where(table[:, index] == gap, np.nan, table[:, index]).reshape(shape)[::-1]

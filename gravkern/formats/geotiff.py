@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gravkern.errors import InputError, optional
-from gravkern.formats.files import PathLike, read_bytes
+from gravkern.formats.files import PathLike, read_bytes, which_grid
 from gravkern.formats.raster import bounds_and_steps, checked_shape, from_bounds, in_standard_units
 from gravkern.grids.names import PROJECTED
 
@@ -36,7 +36,7 @@ def read_geotiff(path: PathLike, variable: str | None) -> xr.DataArray:
                 raise InputError(f"{path} holds {len(file.subdatasets)} nested grids; extract one with gdal_translate")
             names = [name or str(index + 1) for index, name in enumerate(file.descriptions)]
             if variable not in names and (variable or file.count > 1):
-                raise InputError(f"{path} holds the grids {names}; choose one with variable= (--variable)")
+                raise which_grid(path, names)
             band, (rows, columns) = names.index(variable) if variable else 0, checked_shape(path, *file.shape)
             values = (
                 file.read(band + 1, masked=True).astype(float).filled(np.nan) * file.scales[band] + file.offsets[band]
@@ -67,7 +67,7 @@ def _strict(path: PathLike) -> Iterator[None]:
 
 def write_geotiff(grid: xr.DataArray, path: Path) -> None:
     rasterio = optional("rasterio", "geotiff")
-    _, north, west, _, lat_step, lon_step = bounds_and_steps(grid, signed=True)
+    _, north, west, _, lat_step, lon_step = bounds_and_steps(grid)
     values, unit = in_standard_units(grid)
     surface = unit == "m" and not str(grid.name).endswith("error")
     layout = {

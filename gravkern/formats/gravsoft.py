@@ -7,7 +7,7 @@ import xarray as xr
 
 from gravkern.arrays import Array
 from gravkern.errors import InputError
-from gravkern.formats.files import PathLike, read_text
+from gravkern.formats.files import PathLike, read_text, which_grid
 from gravkern.formats.raster import (
     bounds_and_steps,
     checked_shape,
@@ -49,7 +49,7 @@ def read_gravsoft(path: PathLike, variable: str | None) -> xr.DataArray:
     pair = len(found) == 2 and found[0][1].shape == found[1][1].shape
     names = ["xi", "eta"] if pair else [str(index + 1) for index in range(len(found))]
     if (variable or ("" if pair else "1")) not in names:
-        raise InputError(f"{path} holds the grids {names}; choose one with variable= (--variable)")
+        raise which_grid(path, names)
     bounds, values = found[names.index(variable or "1")]
     return from_bounds(np.where(values >= 9999, np.nan, values), *bounds)
 
@@ -59,7 +59,7 @@ def write_gravsoft(grid: xr.DataArray, path: Path) -> None:
     if (values >= 9999).any():
         raise InputError("GRAVSOFT takes 9999 or more for a gap; write this grid in another format")
     with path.open("w") as file:
-        file.write("".join(f" {number:.10f}" for number in bounds_and_steps(grid, signed=True)) + "\n")
+        file.write("".join(f" {number:.10f}" for number in bounds_and_steps(grid)) + "\n")
         for row in np.nan_to_num(values[::-1], nan=9999).tolist():
             words = [f" {value:11.5f}" for value in row]
             file.writelines(["\n", *("".join(words[first : first + 8]) + "\n" for first in range(0, len(words), 8))])

@@ -44,7 +44,7 @@ def write_gtx(grid: xr.DataArray, path: Path) -> None:
         raise InputError("GTX takes values beyond 1000 m for gaps; write this grid in another format")
     # The real geoid passes through the marker south of India.
     values[values == _MISSING] = np.nextafter(_MISSING, np.float32(0))
-    south, _, west, _, lat_step, lon_step = bounds_and_steps(grid, signed=True)
+    south, _, west, _, lat_step, lon_step = bounds_and_steps(grid)
     header = np.array([(south, west, lat_step, lon_step, *grid.shape)], _HEADER)
     path.write_bytes(header.tobytes() + np.where(np.isnan(values), _MISSING, values).astype(">f4").tobytes())
 

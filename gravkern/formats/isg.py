@@ -93,7 +93,7 @@ def _inset(span: float, count: int, delta: float, rounding: float, old: bool) ->
 
 
 def write_isg(grid: xr.DataArray, path: Path) -> None:
-    values, geometry = metres_only(grid, "ISG"), np.array(bounds_and_steps(grid, signed=True))
+    values, geometry = metres_only(grid, "ISG"), np.array(bounds_and_steps(grid))
     whole = np.abs(geometry * 3600 - np.round(geometry * 3600)).max() < 1e-5
 
     def angle(degrees: float) -> str:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gravkern.engines.memory import require_memory
 from gravkern.errors import InputError, optional
-from gravkern.formats.files import PathLike, is_compressed, read_bytes, read_start
+from gravkern.formats.files import PathLike, is_compressed, read_bytes, read_start, which_grid
 from gravkern.formats.zarr_store import open_zarr
 from gravkern.grids.grid import coordinates
 from gravkern.grids.names import find_axes
@@ -61,7 +61,7 @@ def read_netcdf(path: PathLike, variable: str | None, chunks: int | None = None)
     elif variable is None and "gravkern_format" in dataset.attrs:
         variable = next((name for name in _MAIN if name in names), None)
     if variable not in names:
-        raise InputError(f"{path} holds the grids {names}; choose one with variable= (--variable)")
+        raise which_grid(path, names)
     grid = dataset[variable]
     grid.attrs.pop("grid_mapping", None)
     if "tide_system" in dataset.attrs:

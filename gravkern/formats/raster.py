@@ -111,10 +111,10 @@ def metres_only(grid: xr.DataArray, form: str) -> Array:
     return values
 
 
-def bounds_and_steps(grid: xr.DataArray, *, signed: bool = False) -> tuple[float, ...]:
-    """South, north, west, east and the two steps. With `signed`, west is brought below 180°."""
+def bounds_and_steps(grid: xr.DataArray) -> tuple[float, ...]:
+    """South, north, west, east and the two steps. West is brought below 180°."""
     (south, north), (west, east) = (map(float, grid[name].values[[0, -1]]) for name in ("lat", "lon"))
-    turn = 360 * (signed and west >= 180)
+    turn = 360 * (west >= 180)
     return (
         south,
         north,

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from gravkern.errors import InputError
-from gravkern.formats.files import read_start, read_text, replacing, suffix_of
+from gravkern.formats.files import read_start, read_text, replacing
 from gravkern.version import __version__
 
 #: Raised when the layout of run files changes. Readers must keep opening every earlier one.
@@ -26,11 +26,6 @@ def describe(job: str, options: dict[str, Any], inputs: dict[str, Path], outputs
     return tomli_w.dumps(
         {"format": FORMAT_VERSION, "version": __version__, "job": job, **options, **paths, "sha256": sums}
     )
-
-
-def holds_record(output: Path) -> bool:
-    """Whether a format has room for the run inside it."""
-    return suffix_of(output) in (".nc", ".nc4", ".cdf", ".zarr")
 
 
 def write_beside(record: str, output: Path) -> None:

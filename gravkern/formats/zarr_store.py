@@ -9,6 +9,7 @@ import xarray as xr
 
 from gravkern.errors import InputError, optional
 from gravkern.formats.files import PathLike
+from gravkern.formats.runs import ATTRIBUTE
 
 
 def open_zarr(path: PathLike) -> xr.Dataset:
@@ -56,7 +57,7 @@ def _is_store(path: Path) -> bool:
 
 def _inputs(dataset: xr.Dataset) -> str:
     """The checksums at the end of a recorded run."""
-    return str(dataset.attrs.get("gravkern_run", "")).partition("[sha256]")[2]
+    return str(dataset.attrs.get(ATTRIBUTE, "")).partition("[sha256]")[2]
 
 
 def _write_missing(lazy: dict[str, xr.Variable], partial: Path) -> None:

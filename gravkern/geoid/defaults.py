@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gravkern.earth.model import GravityModel
+from gravkern.earth.model import GravityModel, error_squares
 from gravkern.errors import InputError
 from gravkern.grids.mesh import Mesh
 from gravkern.kernels.base import Kernel
@@ -54,10 +54,9 @@ def choose_kernel(
 
 def reliable_degree(model: GravityModel) -> int:
     """The degree before the one at which a model's error first reaches its signal."""
-    if model.cosine_error is None or model.sine_error is None:
+    if (noise := error_squares(model)) is None:
         return model.max_degree
     signal = (model.cosine**2 + model.sine**2).sum(axis=1)
-    noise = (model.cosine_error**2 + model.sine_error**2).sum(axis=1)
     # Errors that the coefficients carry count in `signal` too, hence the 2.
     drowned = np.flatnonzero((2 * noise > signal)[2:] & (signal[2:] > 0)) + 2
     return int(drowned[0]) - 1 if drowned.size else model.max_degree

@@ -24,6 +24,7 @@ from gravkern.grids.mesh import Mesh
 from gravkern.grids.resample import cell_averages
 from gravkern.grids.tables import TableLike
 from gravkern.grids.targets import mesh_targets, point_targets
+from gravkern.integrals.molodensky import require_inside
 from gravkern.integrals.problem import labelled
 from gravkern.integrals.terrain import Topography, smoothed
 
@@ -156,10 +157,7 @@ def _terrain(
     stations: Stations, mesh: Mesh, elevation: Grid, wavelength: float, density: float, negative_heights: str | None
 ) -> tuple[Array, Array, Any, Any]:
     """Heights of the stations and of the nodes, and the residual terrain's anomaly at both."""
-    stations.table.refuse(
-        elevation.mesh.margin(stations.lat, stations.lon) < 0,
-        f"it lies outside the elevation grid, which has {elevation.mesh}",
-    )
+    stations.require_covered(elevation.mesh)
     west, east, south, north = stations.bounds
     bounds = min(west, mesh.lon.start), max(east, mesh.lon.end), min(south, mesh.lat.start), max(north, mesh.lat.end)
     reach = math.degrees(wavelength / GRS80.mean_radius)
@@ -173,7 +171,7 @@ def _terrain(
         height = np.maximum(height, 0)
     at_stations = fine.residual_effects(smooth, points, height, 9.8, horizontal=False)["gravity_anomaly"]
 
-    fine.heights_at(nodes)
+    require_inside(used.mesh.margin(nodes.latitudes, nodes.lon), nodes)
     coarse = replace(fine, grid=Grid(cell_averages(used.values, used.mesh, mesh), mesh))
     if mesh.lat.step < 1.5 * used.mesh.lat.step:
         coarse, on_mesh = fine, smooth

@@ -102,10 +102,7 @@ def from_stations(
     # Past the last stations the residual fades out, and the terrain still has something to say.
     mesh = mesh_over(widened(bounds, 0.5), step, snap=True)
     if ground is not None:
-        stations.table.refuse(
-            ground.mesh.margin(stations.lat, stations.lon) < 0,
-            f"it lies outside the elevation grid, which has {ground.mesh}",
-        )
+        stations.require_covered(ground.mesh)
         if ground.mesh.lat.step > 1.5 * step:
             ground = _refined(cropped(ground, mesh), math.ceil(ground.mesh.lat.step / step))
             elevation = ground.to_array()

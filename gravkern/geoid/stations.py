@@ -9,6 +9,7 @@ from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.earth.reductions import free_air_anomaly
 from gravkern.errors import InputError
 from gravkern.grids.axes import wrap_near
+from gravkern.grids.mesh import Mesh
 from gravkern.grids.tables import Columns, TableLike
 from gravkern.grids.units import ACCELERATION, LENGTH
 
@@ -54,6 +55,10 @@ class Stations:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         return float(self.lon.min()), float(self.lon.max()), float(self.lat.min()), float(self.lat.max())
+
+    def require_covered(self, elevation: Mesh) -> None:
+        outside = elevation.margin(self.lat, self.lon) < 0
+        self.table.refuse(outside, f"it lies outside the elevation grid, which has {elevation}")
 
     def sites(self) -> tuple[Array, Array]:
         """The first row at each distinct place, to about a metre, and each row's place."""

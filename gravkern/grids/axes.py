@@ -68,7 +68,7 @@ def longitude_axis(stored: Array, what: str) -> tuple[Axis, Array]:
     return axis, index
 
 
-def wrap_near(longitude: Array, centre: float) -> Array:
+def wrap_near(longitude: Array, centre: Array | float) -> Array:
     """The same longitudes, within 180° of `centre`."""
     return longitude - 360 * np.floor((longitude - centre + 180) / 360)
 

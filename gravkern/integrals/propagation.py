@@ -7,7 +7,7 @@ import xarray as xr
 
 from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import GRS80
-from gravkern.earth.model import GravityModel, as_model
+from gravkern.earth.model import GravityModel, as_model, error_squares
 from gravkern.earth.quantities import spectrum_of
 from gravkern.engines.sources import BOTH
 from gravkern.engines.zonal import legendre_moments
@@ -112,9 +112,9 @@ def error_budget(
 def variances_for(model: GravityModel, data_error: float, length: float, cell: float) -> Variances:
     """For a model, and data with an error in mGal correlated over `length` metres on cells of `cell` steradians."""
     errors = np.zeros(model.max_degree + 1)
-    if model.cosine_error is not None and model.sine_error is not None:
-        errors = (model.cosine_error**2 + model.sine_error**2).sum(axis=1)
-        errors *= (model.gm / model.radius * spectrum_of("gravity_anomaly", np.arange(errors.size), model.radius)) ** 2
+    if (squares := error_squares(model)) is not None:
+        scale = model.gm / model.radius * spectrum_of("gravity_anomaly", np.arange(errors.size), model.radius)
+        errors = squares * scale**2
     return expected_variances(errors, data_error, length / GRS80.mean_radius, cell, _BUDGET_DEGREE)
 
 

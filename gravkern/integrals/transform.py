@@ -24,7 +24,7 @@ from gravkern.integrals.operator import convolve_grid
 from gravkern.integrals.problem import Sphere, input_attributes, labelled
 from gravkern.kernels.spectral import SpectrumKernel
 
-QUANTITIES = ("disturbing_potential", "height_anomaly", "gravity_anomaly", "gravity_disturbance", "deflection")
+QUANTITIES = tuple(DIMENSIONS)
 _OVER_GRAVITY = ("height_anomaly", "deflection")
 
 

@@ -8,6 +8,7 @@ from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.earth.frames import arc_between, local_axes
 from gravkern.errors import InputError, require_positive
+from gravkern.grids.axes import wrap_near
 from gravkern.grids.tables import Columns, TableLike
 
 
@@ -61,7 +62,7 @@ def _along_sections(lat: Array, lon: Array, start: Array, end: Array, step: floa
     section, share, up = section[kept], share[kept], local_axes(lat, lon)[2]
     weights = np.sin(np.array([1 - share, share]) * arc[section])[..., None]
     x, y, z = (weights[0] * up[start[section]] + weights[1] * up[end[section]]).T
-    longitude = lon[start[section]] + (np.degrees(np.arctan2(y, x)) - lon[start[section]] + 180) % 360 - 180
+    longitude = wrap_near(np.degrees(np.arctan2(y, x)), lon[start[section]])
     return section, share, np.degrees(np.arctan2(z, np.hypot(x, y))), longitude
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import GRS80, Ellipsoid
 from gravkern.earth.frames import arc_between
-from gravkern.earth.model import GravityModel, complex_coefficients
+from gravkern.earth.model import GravityModel, complex_coefficients, error_squares
 from gravkern.earth.normal_fields import as_ellipsoid
 from gravkern.earth.quantities import describe, spectrum_of
 from gravkern.engines.zonal import legendre_moments, legendre_series
@@ -106,12 +106,9 @@ def covariance_function(
 
 
 def _model_variances(model: GravityModel, normal: Ellipsoid, errors: bool, radius: float) -> Array:
-    if not errors:
-        squares = (np.abs(complex_coefficients(model, normal)) ** 2).sum(axis=0)
-    elif model.cosine_error is None or model.sine_error is None:
+    squares = error_squares(model) if errors else (np.abs(complex_coefficients(model, normal)) ** 2).sum(axis=0)
+    if squares is None:
         raise InputError(f"the model {model.name} has no errors")
-    else:
-        squares = (model.cosine_error**2 + model.sine_error**2).sum(axis=1)
     return squares * (model.gm / radius * (model.radius / radius) ** np.arange(squares.size)) ** 2
 
 
