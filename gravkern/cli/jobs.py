@@ -9,7 +9,7 @@ import click
 import pandas as pd
 import xarray as xr
 
-from gravkern.errors import optional
+from gravkern.errors import InputError, optional
 from gravkern.formats import gfc, runs
 from gravkern.formats.grids import check_grid_output, grid_reader, holds_many, read_grid, write_grid
 from gravkern.formats.points import check_table_output, load_table, points_from, read_points, write_points
@@ -24,7 +24,15 @@ def read_input_grid(path: Path, axis_order: str | None, options: dict[str, Any])
     grid = read_grid(
         path, variable=options.pop("variable", None), axis_order=axis_order, chunks=options.pop("chunks", None)
     )
+    if grid_reader(path) is None:
+        _require_one_unit(path, grid.attrs.get("units"), options.get("units"))
     return _labelled(grid, options)
+
+
+def _require_one_unit(path: Path, converted_to: str | None, units: str | None) -> None:
+    """A table's reader has already applied the unit in its header, so another would scale the values twice."""
+    if converted_to and units and units != converted_to:
+        raise InputError(f"{path} states its unit in its header; leave out --units, or mend the header")
 
 
 def _labelled(grid: xr.DataArray, options: dict[str, Any]) -> xr.DataArray:
@@ -43,11 +51,14 @@ def read_grid_or_points(path: Path, axis_order: str | None, columns: str | None,
     cells = load_table(path)
     table = points_from(cells, axis_order, columns)
     if columns is None and forms_grid(table):
-        return _labelled(ascending(grid_from_table(table, cells, labels["variable"]), str(path)), labels)
+        grid = ascending(grid_from_table(table, cells, labels["variable"]), str(path))
+        _require_one_unit(path, grid.attrs.get("units"), labels["units"])
+        return _labelled(grid, labels)
     if labels["units"]:
         name = Columns(table, str(path)).choose(
             "gravity" if "gravity" in table and "anomaly" not in table else "anomaly"
         )
+        _require_one_unit(path, table.attrs["units"].get(name), labels["units"])
         table[name] = Columns(table, str(path)).numbers(name) * ACCELERATION.factor(labels["units"], "--units")
     return table
 

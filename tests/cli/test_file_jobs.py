@@ -94,3 +94,17 @@ def test_what_version_one_stored_still_opens(run):
     for record in ("result.nc", "run.toml"):
         assert run(["run", str(FIXTURES / record), "-o", "again.nc"]).exit_code == 0
         np.testing.assert_allclose(gk.read_grid("again.nc"), stored, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "job", ["stokes grid.csv", "quasigeoid grid.csv --model EGM96", "quasigeoid stations.csv --model EGM96"]
+)
+def test_a_unit_in_the_header_is_not_applied_twice(run, job):
+    for name, table in (
+        ("grid.csv", truth.grid(1e3 + AXES[1], *AXES).rename("anomaly").to_dataframe().reset_index()),
+        ("stations.csv", STATIONS[["lat", "lon", "anomaly"]]),
+    ):
+        table.rename(columns={"anomaly": "anomaly (uGal)"}).to_csv(name, index=False)
+    outcome = run(f"{job} --units uGal -o out.nc")
+    assert outcome.exit_code == 1
+    assert "leave out --units" in outcome.stderr
