@@ -15,6 +15,8 @@ from gravkern.engines.terrain import cells as near
 from gravkern.engines.terrain import descent, lumping
 from gravkern.engines.terrain.columns import ROWS_PER_SHEET, Sum
 from gravkern.engines.terrain.nodes import COUNT, SIDE
+from gravkern.engines.terrain.proxies import shared_field_at
+from gravkern.engines.terrain.view import Lattice
 from gravkern.grids.mesh import Mesh
 from gravkern.grids.region import Region
 from gravkern.runtime.tasks import run_tile_tasks
@@ -28,7 +30,7 @@ SeaLevel = Callable[[Array, Array], Array]
 # Cells round a tile: the second of a patch, and those that the spline and its coefficients reach.
 _BORDER = 1 + near.SPLINE_REACH + near.SHARPENING_REACH
 # Points that share the preparation of a tile. They take a tenth of a second, and it takes a few hundredths at most.
-_POINTS_PER_BATCH = 8192
+_POINTS_PER_BATCH = 16384
 # What the elevation grid misses at a point, it also misses nearby: the mound that makes up for it has this radius
 # in cells, and falls to one half at 0.45 of that.
 _MOUND_RADIUS = 0.6
@@ -190,12 +192,12 @@ class Pyramid:
         underfoot = np.array([values[own_cell] for values in sheets.heights[: masses.ground_sheets]])
         last_trodden = np.where(on_ground > 0, masses.ground_sheets, 0)
         points = descent.Points(row, column, height, sea_level, _first_trodden(underfoot, height), last_trodden)
-        return descent.field_at(self._lattice(), blocks_held, cells, points, wanted)
+        return shared_field_at(self._lattice(), blocks_held, cells, points, wanted)
 
-    def _lattice(self) -> descent.Lattice:
+    def _lattice(self) -> Lattice:
         mesh = self.tiling.mesh
         edges = Region.of_cells(mesh)
-        return descent.Lattice(
+        return Lattice(
             south=math.radians(edges.south),
             west=math.radians(edges.west),
             lat_step=math.radians(mesh.lat.step),
@@ -224,7 +226,8 @@ class Pyramid:
         mesh = tiling.mesh
         rows, columns = tiling.block_shape(tiling.first_coarse_level)
         bounds = Region.of_cells(tiling.cells(inner, 1))
-        reach = max(reach, descent.BLOCK_GAP * _block_side(tiling, tiling.first_coarse_level)) * _SLACK
+        side = math.radians(_block_side(tiling, tiling.first_coarse_level))
+        reach = max(reach, math.degrees(descent.least_distance(side))) * _SLACK
         more_rows = math.ceil(reach / (rows * mesh.lat.step)) * rows
         more_columns = mesh.lon.size
         cosine = math.cos(math.radians(max(-bounds.south, bounds.north)))

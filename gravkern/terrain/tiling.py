@@ -127,8 +127,8 @@ class Tiling:
         whole_row = row.astype(np.int64)
         whole_column = column.astype(np.int64)
         tile = whole_row // tile_rows * self.mesh.lon.size + whole_column // tile_columns
-        # Neighbours in this order use the same blocks, which then stay in the processor's cache.
-        block = whole_row // rows * self.mesh.lon.size + whole_column // columns
+        # Neighbours in this order share their far field, and use the same blocks, which stay in the processor's cache.
+        block = _z_order(whole_row // rows, whole_column // columns)
         order = np.lexsort((block, tile))
         groups = []
         for members in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
@@ -143,6 +143,15 @@ class Tiling:
                 )
                 groups.append((self.clipped(bounds), batch))
         return groups
+
+
+def _z_order(row: Array, column: Array) -> Array:
+    """Numbers that run through each block of every level before they go on to the next (Morton's order)."""
+    numbers = np.arange(max(row.max(initial=0), column.max(initial=0)) + 1)
+    spaced = np.zeros_like(numbers)
+    for bit in range(numbers.size.bit_length()):
+        spaced |= (numbers >> bit & 1) << 2 * bit
+    return 2 * spaced[row] + spaced[column]
 
 
 def _even_count(wanted: float, most: float) -> int:

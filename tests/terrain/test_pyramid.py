@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from gravkern.earth.ellipsoid import GRS80
+from gravkern.engines.terrain import proxies
 from gravkern.terrain import tiling
 from gravkern.terrain.expansion import longest_block, mass_coefficients
 from gravkern.terrain.pyramid import Masses, Pyramid, Stands
@@ -64,6 +65,79 @@ def test_flat_topped_cells(monkeypatch, small_tiles, lat, step, relief):
     assert_close(pyramid, points, field(ground, [(0, ground, ROCK)], points), on_ground=True)
     points["height"] += np.geomspace(30, 8000, 24)
     assert_close(pyramid, points, field(ground, [(0, ground, ROCK)], points), on_ground=False)
+
+
+def test_points_right_on_the_edges_of_flat_topped_cells():
+    """Steps of a few metres lie much nearer than sea level, and must set the size of the squares underfoot."""
+    ground = mountains(40, lat=46, lon=9, step=1 / 64, mean=1500, relief=40)
+    ground = ground.assign_coords(lat=46 + np.arange(40) / 64, lon=9 + np.arange(40) / 64)
+    points = stations(ground, *np.random.default_rng(4).integers(5, 35, (2, 12)))
+    points["lat"] -= 1 / 128
+    points.loc[6:, "lon"] -= 1 / 128
+    found = pyramid_of(ground, relief="steps").field(Stands(*points.values.T, True))
+    # The horizontal attraction has a logarithmic slope there, but the vertical one hardly changes in 10 cm.
+    points[["lat", "lon"]] += 1e-7
+    expected = field(ground, [(0, ground, ROCK)], points)
+    np.testing.assert_allclose(found.down * UNITS[1], expected[1] * UNITS[1], atol=ALLOWED[1])
+
+
+@pytest.mark.parametrize(
+    ("relief", "lat", "step", "rise"),
+    [("smooth", 46, 1 / 120, 0), ("steps", -20, 1 / 30, 0), ("smooth", 65, 1 / 60, 4000), ("steps", 5, 1 / 1200, 300)],
+)
+def test_dense_points_that_share_their_far_field_get_what_each_gets_alone(monkeypatch, relief, lat, step, rise):
+    ground = mountains(150, lat=lat, step=step, mean=1200, relief=min(700, 2e5 * step))
+    pyramid = pyramid_of(
+        ground,
+        relief=relief,
+        negative_heights="sea",
+        sea_level=lambda north, east: 40 + 3 * (north[:, None] - lat) + 0 * east,
+    )
+    random = np.random.default_rng(5)
+    north = random.uniform(*ground.lat.values[[0, 70]], 16_000)
+    east = random.uniform(*ground.lon.values[[85, -1]], 16_000)
+    height = pyramid.masses.relief.footing(north, east, order=0).height + rise * random.random(north.size)
+    columns = np.array([north, east, height, np.full(north.size, not rise), 40 + 3 * (north - lat)])
+
+    def sums(chosen):
+        attraction, foot = pyramid.field_and_foot(Stands(*columns[:, chosen]))
+        return np.array([*attraction, foot]).T * np.append(UNITS, UNITS[0])
+
+    levels = []
+    interpolate = proxies._add_interpolated
+    monkeypatch.setattr(proxies, "_add_interpolated", lambda *given: (levels.append(1), interpolate(*given)))
+    shared = sums(slice(None))[::20]
+    assert len(levels) >= 2
+    monkeypatch.setattr(proxies, "_LEAST_GAIN", np.inf)
+    errors = np.abs(shared - sums(slice(None, None, 20))).max(axis=0)
+    np.testing.assert_array_less(errors, np.append(ALLOWED, ALLOWED[0]) / 2)
+
+
+@pytest.mark.parametrize(
+    ("lat", "step", "relief", "mean", "rise"),
+    [
+        (46, 1 / 120, 200, 2000, 0),
+        (68, 1 / 1200, 10, 3000, 0),
+        (0, 1 / 60, 400, 0, 0),
+        (30, 1 / 240, 100, 900, 500),
+    ],
+)
+def test_the_fan_under_a_point_gives_what_patches_give(lat, step, relief, mean, rise):
+    """Where the density has steps, patches are used. Two opposite chequerboards of density add up to a uniform one."""
+    ground = mountains(30, lat=lat, step=step, mean=mean, relief=relief)
+    options = {"relief": "smooth", "negative_heights": "sea"}
+    uniform = pyramid_of(ground, **options)
+    random = np.random.default_rng(6)
+    north = random.uniform(*ground.lat.values[[0, -1]], 300)
+    east = random.uniform(*ground.lon.values[[0, -1]], 300)
+    height = uniform.masses.relief.footing(north, east, order=3).height
+    height += (height > 0) * random.normal(0, 1.5e3 * step, 300) + rise * random.random(300)
+    stands = Stands(north, east, height, not rise)
+    chequers = ground.copy(data=100.0 * (-1) ** np.add.outer(np.arange(30), np.arange(30))).assign_attrs(units="kg/m3")
+    patches = [pyramid_of(ground, density=ROCK + sign * chequers, **options).field(stands) for sign in (1, -1)]
+    errors = np.abs(np.array(uniform.field(stands)) - np.mean(patches, axis=0)).T * UNITS
+    np.testing.assert_array_less(errors.max(axis=0), ALLOWED / 2)
+    assert errors[:, 1].max() > 3e-5  # more than rounding, so the two did take different ways
 
 
 def test_a_coast_on_a_sloping_sea_level(monkeypatch):

@@ -1,7 +1,7 @@
 """The columns of a patch of ground, taken from the cells of an elevation grid.
 
 Rows and columns count cells here, from the corner of the first: cell 3 reaches from 3.0 to 4.0. Along each axis a patch
-is either two whole cells, or lies within one.
+lies within two cells.
 """
 
 import math
@@ -37,6 +37,9 @@ SMOOTH = 2  # a spline, plus a mound or a hollow about the point
 SPLINE_REACH = 1
 SHARPENING_REACH = 3
 
+# The far edge of a patch's first cell, with room for the rounding of nodes that lie just short of it.
+_CELL_EDGE = 1.001
+
 _TWO_POINT = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
 _TWO_CELL_NODES = np.concatenate([_TWO_POINT, 1 + _TWO_POINT]) / 2
 _TWO_CELL_WEIGHTS = np.full(4, 0.25)
@@ -61,6 +64,25 @@ def _sharpening_taps() -> Array:
 
 
 _SHARPENING = _sharpening_taps()
+
+
+def _whole_cell_weights() -> tuple[Array, Array]:
+    """For patches of whole cells, the shares at the nodes of each cell, and of each coefficient of the spline.
+
+    Both are [has two rows, has two columns, row, column, node].
+    """
+    places = np.array([GAUSS_NODES, 2 * _TWO_CELL_NODES])[:, None]
+    own = np.floor(places) == np.arange(2)[:, None]
+    distance = np.abs(places - (np.arange(_SPLINE_SPAN)[:, None] - SPLINE_REACH + 0.5))
+    bells = 0.5 * np.maximum(1.5 - distance, 0) ** 2 - 1.5 * np.maximum(0.5 - distance, 0) ** 2
+    of_cells, of_spline = (
+        np.ascontiguousarray(by_row(shares)[:, None, :, None] * by_column(shares)[None, :, None, :])
+        for shares in (own, bells)
+    )
+    return of_cells, of_spline
+
+
+_CELL_WEIGHTS, _SPLINE_WEIGHTS = _whole_cell_weights()
 
 
 class Cells(NamedTuple):
@@ -130,6 +152,20 @@ def measure_gaps(cells: Cells, foot: Foot, basis: Array, gaps: Array) -> None:
 
 
 @inlined_lean
+def range_round(cells: Cells, values: Array, sheet: int, foot: Foot, reach: int) -> float:
+    """The largest less the least of a sheet's heights or densities, within so many cells of a point's own."""
+    first_row = np.uint64(math.floor(foot.row) - reach - cells.first_row)
+    first_column = np.uint64(math.floor(foot.column) - reach - cells.first_column)
+    lowest = highest = values[sheet, first_row, first_column]
+    for down in range(2 * reach + 1):
+        for across in range(2 * reach + 1):
+            value = values[sheet, first_row + np.uint64(down), first_column + np.uint64(across)]
+            lowest = value if value < lowest else lowest
+            highest = value if value > highest else highest
+    return highest - lowest
+
+
+@inlined_lean
 def fill_sheets(
     cells: Cells, foot: Foot, patch: Patch, gaps: Array, basis: Array, rectangles: Array, first: int
 ) -> None:
@@ -165,9 +201,43 @@ def fill_sheets(
 
 
 @inlined_lean
+def fill_whole_cells(
+    cells: Cells, row: int, column: int, two_rows: bool, two_columns: bool, rectangles: Array, first: int
+) -> None:
+    """As `fill_sheets`, for whole cells that lie a cell or more from the point, and so need not be moved to meet it."""
+    shape = 2 * two_rows + two_columns
+    row -= cells.first_row
+    column -= cells.first_column
+    for sheet in range(len(cells.heights)):
+        if cells.contact == SMOOTH:
+            corner = sheet, row - SPLINE_REACH, column - SPLINE_REACH
+            height = _weighted(cells.heights, corner, _SPLINE_WEIGHTS, shape, _SPLINE_SPAN)
+        else:
+            height = _weighted(cells.heights, (sheet, row, column), _CELL_WEIGHTS, shape, 2)
+        start = first + FIRST_SHEET + ROWS_PER_SHEET * sheet
+        store(rectangles, start + WEIGHT, _weighted(cells.densities, (sheet, row, column), _CELL_WEIGHTS, shape, 2))
+        store(rectangles, start + HEIGHT, height)
+        store(rectangles, start + VARIANCE, spread(0.0))
+
+
+@inlined_lean
+def _weighted(values: Array, corner: tuple[int, int, int], weights: Array, shape: int, span: int) -> Nodes:
+    """The sum over a square of values[sheet, row, column] from a corner, each times its weights for a shape."""
+    sheet, row, column = corner
+    result = spread(0.0)
+    for down in range(span):
+        line = spread(0.0)
+        for across in range(span):
+            value = values[sheet, np.uint64(row + down), np.uint64(column + across)]
+            line += value * load(weights, (shape * span + down) * span + across)
+        result += line
+    return result
+
+
+@inlined_lean
 def _beyond_first_cell(place: Nodes) -> Nodes:
-    """1 at the nodes in the second of two cells, and 0 at the others. The nearest of those is at 1.21."""
-    return 0.5 + with_sign(spread(0.5), place - 1.1)
+    """1 at the nodes in the second of two cells, and 0 at the others."""
+    return 0.5 + with_sign(spread(0.5), place - _CELL_EDGE)
 
 
 @inlined_lean

@@ -19,6 +19,7 @@ from gravkern.arrays import Array
 from gravkern.engines.terrain.geometry import Chords, Standpoint
 from gravkern.engines.terrain.nodes import (
     Nodes,
+    all_below,
     binary_scale,
     inverse_root,
     larger,
@@ -44,6 +45,8 @@ HEIGHT = 1  # mean height above sea level
 VARIANCE = 2  # of the heights
 ROWS_PER_SHEET = 3
 
+# Columns whose tops are seen at a slope of less than this take series in it, which hold to 2e-6 and are twice as quick.
+_GENTLE_SLOPE = 0.3
 _LOGARITHM_OF_TWO = math.log(2)
 _ROOT_OF_TWO = math.sqrt(2)
 
@@ -93,19 +96,23 @@ def add_rectangles(rectangles: Array, count: int, point: Standpoint, wanted: Sum
                 row = first + FIRST_SHEET + ROWS_PER_SHEET * sheet
                 weight = load(rectangles, row + WEIGHT)
                 rise += load(rectangles, row + HEIGHT)
-                parts = _column(rise, load(rectangles, row + VARIANCE), square, curvature, wanted.gradient)
+                variance = load(rectangles, row + VARIANCE)
+                # The logarithmic height. The variance lowers its mean by ½, and the widening raises that by 5/4.
+                sight = _sight(rise + curvature * (0.75 * variance - 0.5 * rise * rise), square)
+                parts = _roughened(_column(sight, curvature), sight, variance)
             else:  # sea level takes away all that the sheets have put below it
                 weight = spread(0.0)
                 for own in range(wanted.sheets):
                     weight = weight - load(rectangles, first + FIRST_SHEET + ROWS_PER_SHEET * own + WEIGHT)
-                parts = _column(rise, spread(0.0), square, curvature, wanted.gradient)
+                parts = _column(_sight(rise - 0.5 * curvature * rise * rise, square), curvature)
             weight = weight * load(rectangles, first + AREA)
             if cap < math.inf:
                 weight = weight * _inside_cap((square * inverse_root(square) - cap) * rim_slope)
-            potential += weight * parts[0]
-            down += weight * parts[1]
-            northward += weight * parts[2] * load(rectangles, first + NORTH)
-            eastward += weight * parts[2] * load(rectangles, first + EAST)
+            potential += weight * parts.potential
+            if wanted.gradient:
+                down += weight * parts.down
+                northward += weight * parts.pull * load(rectangles, first + NORTH)
+                eastward += weight * parts.pull * load(rectangles, first + EAST)
     field[0] += total(potential) * shrinkage
     if wanted.gradient:
         field[1] += total(down) * shrinkage
@@ -120,28 +127,71 @@ def _inside_cap(beyond: Nodes) -> Nodes:
     return inside * inside * (3 - 2 * inside)
 
 
+class _Sight(NamedTuple):
+    """The top of a column as seen from the point, in the symbols of this module's formulas."""
+
+    inverse_chord: Nodes  # 1/c
+    inverse_slant: Nodes  # 1/D
+    steepness: Nodes  # z/D
+    excess: Nodes  # D − c
+    nearer: Nodes  # 1/c − 1/D
+    arsinh: Nodes  # of z/c
+
+
+class _Parts(NamedTuple):
+    """The module's three formulas, the last one over the chord."""
+
+    potential: Nodes
+    down: Nodes
+    pull: Nodes
+
+
 @inlined_lean
-def _column(
-    rise: Nodes, variance: Nodes, square: Nodes, curvature: float, gradient: bool
-) -> tuple[Nodes, Nodes, Nodes]:
-    """The module's three formulas, the last one over the chord, for a top that lies `rise` above the point."""
-    # The logarithmic height. The variance lowers its mean by ½, and the widening raises that by 5/4.
-    top = rise + curvature * (0.75 * variance - 0.5 * rise * rise)
+def _sight(top: Nodes, square: Nodes) -> _Sight:
+    """From z and c², without cancellation."""
     inverse = inverse_root(square)
+    slope = top * inverse
+    slope_square = slope * slope
+    if all_below(slope_square, _GENTLE_SLOPE**2):
+        return _gentle_sight(top, inverse, slope, slope_square)
     chord = square * inverse
     slant_square = square + top * top
     inverse_slant = inverse_root(slant_square)
-    excess = top * top / (slant_square * inverse_slant + chord)  # D − c, without cancellation
-    steepness = top * inverse_slant
-    roughness = 0.5 * variance * inverse_slant * inverse_slant
-    potential = _arsinh(top, excess, chord, inverse) + 2.5 * curvature * excess - roughness * steepness
-    if not gradient:
-        return potential, spread(0.0), spread(0.0)
-    nearer = excess * inverse_slant * inverse  # 1/c − 1/D
-    down = curvature * (2.5 * steepness - 2 * potential) - nearer
-    down += roughness * inverse_slant * (3 * steepness * steepness - 1)
-    pull = steepness * (inverse * inverse - 3 * roughness * inverse_slant * inverse_slant) + 2.5 * curvature * nearer
-    return potential, down, pull
+    excess = top * top / (slant_square * inverse_slant + chord)
+    nearer = excess * inverse_slant * inverse
+    return _Sight(inverse, inverse_slant, top * inverse_slant, excess, nearer, _arsinh(top, excess, chord, inverse))
+
+
+@inlined_lean
+def _gentle_sight(top: Nodes, inverse: Nodes, slope: Nodes, slope_square: Nodes) -> _Sight:
+    """By series in the slope z/c. The excess only enters small terms, and needs fewer."""
+    fourth = slope_square * slope_square
+    shortfall = slope_square * ((1 / 2 - 3 / 8 * slope_square) + fourth * (5 / 16 - 35 / 128 * slope_square))
+    bend = slope_square * ((1 / 6 - 3 / 40 * slope_square) + fourth * (5 / 112 - 35 / 1152 * slope_square))
+    nearer = inverse * shortfall
+    excess = top * slope * (1 / 2 - 1 / 8 * slope_square)
+    return _Sight(inverse, inverse - nearer, slope - slope * shortfall, excess, nearer, slope - slope * bend)
+
+
+@inlined_lean
+def _column(sight: _Sight, curvature: float) -> _Parts:
+    """The field of a column with a level top."""
+    potential = sight.arsinh + 2.5 * curvature * sight.excess
+    down = curvature * (2.5 * sight.steepness - 2 * potential) - sight.nearer
+    pull = sight.steepness * sight.inverse_chord * sight.inverse_chord + 2.5 * curvature * sight.nearer
+    return _Parts(potential, down, pull)
+
+
+@inlined_lean
+def _roughened(level: _Parts, sight: _Sight, variance: Nodes) -> _Parts:
+    """The field of a column whose top has a variance."""
+    inverse_square = sight.inverse_slant * sight.inverse_slant
+    roughness = 0.5 * variance * inverse_square
+    return _Parts(
+        level.potential - roughness * sight.steepness,
+        level.down + roughness * sight.inverse_slant * (3 * sight.steepness * sight.steepness - 1),
+        level.pull - 3 * roughness * sight.steepness * inverse_square,
+    )
 
 
 @inlined_lean

@@ -1,8 +1,10 @@
 """Cutting the ground round a point into rectangles that are small for their distance.
 
-The descent starts with the one block that covers everything, and halves whatever is too near: first the blocks of the
-pyramid, then runs of cells, then the cells themselves. The squares that meet under the point are summed as triangles
-with their apex there, which takes the pole out of Newton's kernel (Duffy 1982, SIAM J. Numer. Anal. 19, 1260-1262).
+The descent starts with the one block that covers everything, and halves whatever is too near. The smallest blocks that
+are still too near are summed from their cells.
+
+A point's *zone* at a level is the 3 × 3 blocks round its own. Where points share their far field, each takes only the
+masses within one of its zones, and the proxies that supply the rest leave that zone out.
 """
 
 import math
@@ -17,48 +19,55 @@ from gravkern.engines.terrain.cells import (
     SMOOTH,
     Cells,
     Foot,
-    Patch,
     empty_basis,
-    fill_sheets,
     measure_gaps,
+    range_round,
 )
-from gravkern.engines.terrain.columns import FIRST_SHEET, ROWS_PER_SHEET, Sum, add_rectangles, store_chords
-from gravkern.engines.terrain.geometry import (
-    NEARBY,
-    Chords,
-    Standpoint,
-    distant_chords,
-    nearby_chords,
-    quick_cosine,
-    quick_sine,
-    standpoint_at,
+from gravkern.engines.terrain.columns import FIRST_SHEET, ROWS_PER_SHEET, Sum, store_chords
+from gravkern.engines.terrain.fan import add_fan, fan_cells
+from gravkern.engines.terrain.geometry import Standpoint, standpoint_at
+from gravkern.engines.terrain.nodes import COUNT, load, spread, store
+from gravkern.engines.terrain.runs import add_run
+from gravkern.engines.terrain.view import (
+    BATCH,
+    NOWHERE,
+    SMALLEST,
+    Lattice,
+    Place,
+    Scratch,
+    Sides,
+    Span,
+    add_ready,
+    beyond_rim,
+    cell_sides,
+    chords_to,
+    column_span,
+    overlap,
+    row_span,
 )
-from gravkern.engines.terrain.nodes import COUNT, Nodes, load, spread, store
 from gravkern.runtime.jit import compiled_lean, inlined_lean
 
-#: A block is used from this many times its longer side away. Its nodes then hold the potential to 0.1 mm.
-BLOCK_GAP = 1.1
-# Small blocks add little to the potential, and hold the attraction to 0.005 mGal from nearer. The side is in radians.
+# A block is used from so many times its longer side away. The error of its attraction hardly depends on its size, but
+# that of its potential grows with it. The sides are in radians: 1.3 and 8 km.
+_SMALL_BLOCK = 2e-4
+_LARGE_BLOCK = 1.3e-3
 _SMALL_BLOCK_GAP = 0.85
-_SMALL_BLOCK = 1.3e-3
-# The same for two cells with two nodes each, and for part of one cell, on which Gauss's rule has its full order.
-_TWO_CELL_GAP = 0.85
-_PATCH_GAP = 0.6
-# Nothing shorter than this many metres is halved: a square of that size attracts by 0.01 mGal, and is summed to 10 %.
-_SMALLEST = 0.1
+_MIDDLE_BLOCK_GAP = 1.15
+_LARGE_BLOCK_GAP = 1.45
 # A sheet within this many metres of the point is taken to pass through it.
 _TOUCHING = 0.02
 # For the potential alone, squares of this many metres under the point are small enough.
 _POTENTIAL_SQUARE = 100.0
-# A rectangle under the point counts as a square up to this ratio of its sides.
-_NEARLY_SQUARE = 1.5
-# Rectangles are summed in batches that fit the processor's first cache.
-_BATCH = 32
-# Each halving leaves at most three runs of cells waiting, and 40 of them lead from a block to `_SMALLEST`.
+# The ground's slope is taken within this many cells of the point's own.
+_SLOPE_REACH = 2
+# Each halving leaves at most three runs of cells waiting, and 40 of them lead from a block to `SMALLEST`.
 _STACK_DEPTH = 256
 # Room for the open blocks of one level: those on the rim of a cap, and this many whole rows round a pole.
 _OPEN_BLOCKS = 8192
 _OPEN_ROWS = 16
+
+#: In place of a zone's level: there is no such zone.
+NO_LEVEL = -1
 
 # What becomes of a block.
 _USE = 0
@@ -70,19 +79,6 @@ FIRST_BLOCK = 0  # where the level starts in its array of blocks
 FIRST_BLOCK_ROW = 1
 FIRST_BLOCK_COLUMN = 2
 BLOCKS_PER_ROW = 3
-
-
-class Lattice(NamedTuple):
-    """The cells of the finest grid, in radians, and the ellipsoid that they lie on."""
-
-    south: float  # the outer edge of the first row
-    west: float
-    lat_step: float
-    lon_step: float
-    rows: int
-    columns: int
-    semimajor_axis: float
-    eccentricity_squared: float
 
 
 class Blocks(NamedTuple):
@@ -114,36 +110,24 @@ class Points(NamedTuple):
     last_trodden: Array
 
 
-class _Scratch(NamedTuple):
-    open_blocks: Array  # [level's parity; block; row, column]
-    stack: Array  # [run of cells; south, north, west, east]
-    rectangles: Array
-    basis: Array
-    gaps: Array
+class Zones(NamedTuple):
+    """For each point, the levels of the zones between which its masses lie."""
+
+    outer: Array  # without one, they reach to the lattice's edge
+    inner: Array  # only proxies have one
 
 
-class _Place(NamedTuple):
-    """A point as the descent sees it."""
-
-    row: float
-    column: float
-    sea_level: float
-    foot: Foot
-    standpoint: Standpoint
-    square: float  # the largest side, in metres, of a square that is summed as two triangles
-
-
-def field_at(lattice: Lattice, blocks: Blocks, cells: Cells, points: Points, wanted: Sum) -> Array:
+def field_at(lattice: Lattice, blocks: Blocks, cells: Cells, points: Points, zones: Zones, wanted: Sum) -> Array:
     """[point; potential, down, north, east, potential at sea level] in SI units, without the gravitational constant."""
-    scratch = _Scratch(
+    scratch = Scratch(
         open_blocks=np.empty((2, _OPEN_BLOCKS + _OPEN_ROWS * lattice.columns // blocks.columns, 2), np.int64),
         stack=np.empty((_STACK_DEPTH, 4)),
-        rectangles=_on_cache_line((_BATCH + 4, FIRST_SHEET + ROWS_PER_SHEET * wanted.sheets, COUNT)),
+        rectangles=_on_cache_line((BATCH + 4, FIRST_SHEET + ROWS_PER_SHEET * wanted.sheets, COUNT)),
         basis=empty_basis(),
         gaps=np.empty(wanted.sheets),
     )
     field = np.zeros((points.row.size, 5))
-    _sum_points(lattice, blocks, cells, points, wanted, scratch, field)
+    _sum_points(lattice, blocks, cells, points, zones, wanted, scratch, field)
     return field
 
 
@@ -157,99 +141,120 @@ def _on_cache_line(shape: tuple[int, ...]) -> Array:
 
 @compiled_lean
 def _sum_points(
-    lattice: Lattice, blocks: Blocks, cells: Cells, points: Points, wanted: Sum, scratch: _Scratch, field: Array
+    lattice: Lattice,
+    blocks: Blocks,
+    cells: Cells,
+    points: Points,
+    zones: Zones,
+    wanted: Sum,
+    scratch: Scratch,
+    field: Array,
 ) -> None:
     for index in range(points.row.size):
-        place = _place_of(lattice, cells, points, index, wanted, scratch)
-        opened = _sum_blocks(lattice, blocks, place, wanted, scratch, field[index])
-        _sum_cells(lattice, blocks, cells, opened, place, wanted, scratch, field[index])
+        place = _place_of(lattice, cells, points, index)
+        is_proxy = zones.inner[index] != NO_LEVEL
+        at_sea_level = wanted.at_sea_level and not is_proxy
+        own = Sum(wanted.sheets, wanted.from_sea_level, wanted.gradient, at_sea_level, wanted.cap, wanted.rim)
+        opened = _sum_blocks(lattice, blocks, place, zones.outer[index], zones.inner[index], own, scratch, field[index])
+        if not is_proxy:
+            _sum_cells(lattice, blocks, cells, opened, place, wanted, scratch, field[index])
 
 
 @inlined_lean
-def _place_of(lattice: Lattice, cells: Cells, points: Points, index: int, wanted: Sum, scratch: _Scratch) -> _Place:
-    """A point's geometry. Its heights above the sheets are left in `scratch.gaps`."""
+def _place_of(lattice: Lattice, cells: Cells, points: Points, index: int) -> Place:
+    """A point's geometry."""
     row = points.row[index]
     column = points.column[index]
     height = points.height[index]
     foot = Foot(row / cells.size, column / cells.size, height, points.first_trodden[index], points.last_trodden[index])
-    measure_gaps(cells, foot, scratch.basis, scratch.gaps)
-
-    # Seen from the point, a sheet at a depth d is smooth only over a square of side d.
-    square = math.inf
-    if wanted.from_sea_level and abs(height) > _TOUCHING:
-        square = abs(height)
-    for sheet in range(wanted.sheets):
-        is_trodden = foot.first_trodden <= sheet < foot.last_trodden
-        if not is_trodden and abs(scratch.gaps[sheet]) > _TOUCHING:
-            square = min(square, abs(scratch.gaps[sheet]))
-    square = max(square, _SMALLEST if wanted.gradient else _POTENTIAL_SQUARE)
-
     latitude = lattice.south + row * lattice.lat_step
     standpoint = standpoint_at(
         latitude, height + points.sea_level[index], lattice.semimajor_axis, lattice.eccentricity_squared
     )
-    return _Place(row, column, points.sea_level[index], foot, standpoint, square)
-
-
-class _Span(NamedTuple):
-    """One axis of a rectangle as seen from the point, in radians of latitude or longitude."""
-
-    start: float  # less the point's own
-    width: float
-    gap: float  # from the point to its nearest part, as an arc; at the least
-    cosine: float  # for latitudes, the largest among them
+    return Place(row, column, points.sea_level[index], foot, standpoint, math.inf, 0.0)
 
 
 @inlined_lean
-def _row_span(lattice: Lattice, place: _Place, south: float, north: float) -> _Span:
-    """The span between two rows of the lattice."""
-    start = (south - place.row) * lattice.lat_step
-    width = (north - south) * lattice.lat_step
-    point = place.standpoint
-    cosine = min(point.cosine + max(-point.sine * start, -point.sine * (start + width)), 1.0)
-    return _Span(start, width, max(start, -start - width, 0.0), cosine)
+def _smooth_square(cells: Cells, foot: Foot, gaps: Array, wanted: Sum) -> float:
+    """The side in metres of the largest square under a point that needs no cutting. `gaps` are to the sheets."""
+    # Seen from the point, a sheet at a depth d is smooth only over a square of side d.
+    square = math.inf
+    if wanted.from_sea_level and abs(foot.height) > _TOUCHING:
+        square = abs(foot.height)
+    for sheet in range(wanted.sheets):
+        is_trodden = foot.first_trodden <= sheet < foot.last_trodden
+        if not is_trodden and abs(gaps[sheet]) > _TOUCHING:
+            square = min(square, abs(gaps[sheet]))
+    if cells.contact != SMOOTH:
+        square = min(square, _least_step(cells, foot))
+    return max(square, SMALLEST if wanted.gradient else _POTENTIAL_SQUARE)
 
 
 @inlined_lean
-def _column_span(lattice: Lattice, place: _Place, west: float, east: float) -> _Span:
-    """The span between two columns of the lattice, the shorter way round the globe."""
-    start = (west - place.column) * lattice.lon_step
-    width = (east - west) * lattice.lon_step
-    if start + width / 2 > math.pi:
-        start -= 2 * math.pi
-    elif start + width / 2 < -math.pi:
-        start += 2 * math.pi
-    turn = min(max(start, -start - width, 0.0), math.pi / 2)
-    return _Span(start, width, place.standpoint.cosine * turn * (1 - turn * turn * (1 / 6)), 1.0)
+def _least_step(cells: Cells, foot: Foot) -> float:
+    """For a point right on the edge of a flat-topped cell, the least step up or down across that edge."""
+    own_row = math.floor(foot.row)
+    own_column = math.floor(foot.column)
+    least = math.inf
+    for row in range(math.ceil(foot.row) - 1, own_row + 1):
+        for column in range(math.ceil(foot.column) - 1, own_column + 1):
+            if row == own_row and column == own_column:
+                continue
+            for sheet in range(len(cells.heights)):
+                step = abs(cells.heights[sheet, row - cells.first_row, column - cells.first_column] - foot.height)
+                if step > _TOUCHING:
+                    least = min(least, step)
+    return least
 
 
 @inlined_lean
-def _beyond_rim(rows: _Span, columns: _Span, point: Standpoint, cap: float) -> float:
-    """How many metres the middle of a rectangle lies outside the cap."""
-    half_rise = (rows.start + rows.width / 2) / 2
-    half_sine = quick_sine(half_rise)
-    cosine = point.cosine * (1 - 2 * half_sine**2) - point.sine * 2 * half_sine * quick_cosine(half_rise)
-    turn_sine = quick_sine((columns.start + columns.width / 2) / 2)
-    square = (point.meridian_radius * half_sine) ** 2 + point.cosine * cosine * (point.normal_radius * turn_sine) ** 2
-    return 2 * math.sqrt(max(square, 0.0)) - cap
+def _slope(lattice: Lattice, cells: Cells, place: Place) -> float:
+    """The range of a smooth ground's heights round a point, over the shorter way across those cells."""
+    if cells.contact != SMOOTH:
+        return 0.0
+    relief = 0.0
+    for sheet in range(len(cells.heights)):
+        relief = max(relief, range_round(cells, cells.heights, sheet, place.foot, _SLOPE_REACH))
+    return relief / (2 * _SLOPE_REACH * min(cell_sides(lattice, cells.size, place.standpoint)))
 
 
 @inlined_lean
-def _chords(rows: _Span, columns: _Span, northward: Nodes, eastward: Nodes, point: Standpoint) -> Chords:
-    """The chords to the nodes of a rectangle."""
-    if max(-rows.start, rows.start + rows.width, -columns.start, columns.start + columns.width) < NEARBY:
-        return nearby_chords(northward, eastward, point)
-    return distant_chords(northward, eastward, point)
+def _zone(blocks: Blocks, place: Place, level: int) -> Sides:
+    """A point's zone at a level, in cells of the lattice."""
+    if level == NO_LEVEL:
+        return NOWHERE
+    height = blocks.rows << level
+    width = blocks.columns << level
+    south = float(int(place.row) // height * height)
+    west = float(int(place.column) // width * width)
+    return Sides(south - height, south + 2 * height, west - width, west + 2 * width)
 
 
 @inlined_lean
-def _sum_blocks(lattice: Lattice, blocks: Blocks, place: _Place, wanted: Sum, scratch: _Scratch, field: Array) -> int:
-    """Add the blocks that are far enough, level by level. Return how many of the smallest are left open."""
-    top_level = len(blocks.levels) - 1
-    scratch.open_blocks[(top_level + 1) % 2, 0] = 0
-    opened = 1
+def _open_zone(blocks: Blocks, place: Place, level: int, open_blocks: Array) -> int:
+    """List the blocks of a point's zone, and return their number. Those past the lattice's far edges have no parts."""
+    row = int(place.row) // (blocks.rows << level)
+    column = int(place.column) // (blocks.columns << level)
+    opened = 0
+    for own_row in range(max(row - 1, 0), row + 2):
+        for own_column in range(max(column - 1, 0), column + 2):
+            open_blocks[opened, 0] = own_row
+            open_blocks[opened, 1] = own_column
+            opened += 1
+    return opened
+
+
+@inlined_lean
+def _sum_blocks(
+    lattice: Lattice, blocks: Blocks, place: Place, outer: int, inner: int, wanted: Sum, scratch: Scratch, field: Array
+) -> int:
+    """Add the blocks between two zones that are far enough. Return how many of the smallest are left open."""
+    if outer == NO_LEVEL:
+        outer = len(blocks.levels)
+    opened = _open_zone(blocks, place, outer, scratch.open_blocks[outer % 2])
+    left_out = _zone(blocks, place, inner)
     ready = 0
-    for level in range(top_level, blocks.lowest_level - 1, -1):
+    for level in range(outer - 1, blocks.lowest_level - 1, -1):
         parents = scratch.open_blocks[(level + 1) % 2, :opened]
         children = scratch.open_blocks[level % 2]
         height = blocks.rows << level
@@ -259,14 +264,16 @@ def _sum_blocks(lattice: Lattice, blocks: Blocks, place: _Place, wanted: Sum, sc
             for row in range(2 * parents[parent, 0], 2 * parents[parent, 0] + 2):
                 if row * height >= lattice.rows:
                     break
-                rows = _row_span(lattice, place, row * height, min((row + 1) * height, lattice.rows))
+                rows = row_span(lattice, place, row * height, min((row + 1) * height, lattice.rows))
                 for column in range(2 * parents[parent, 1], 2 * parents[parent, 1] + 2):
                     if column * width >= lattice.columns:
                         break
-                    columns = _column_span(lattice, place, column * width, min((column + 1) * width, lattice.columns))
+                    columns = column_span(lattice, place, column * width, min((column + 1) * width, lattice.columns))
                     verdict = _judge_block(rows, columns, place.standpoint, wanted)
+                    if overlap(Sides(row * height, (row + 1) * height, column * width, (column + 1) * width), left_out):
+                        verdict = _OUTSIDE if level == inner else _OPEN
                     can_open = opened < len(children) and _has_parts(blocks, level, row * height, column * width)
-                    if verdict == _OPEN and can_open:
+                    if verdict == _OPEN and can_open and level >= inner:
                         children[opened, 0] = row
                         children[opened, 1] = column
                         opened += 1
@@ -276,32 +283,32 @@ def _sum_blocks(lattice: Lattice, blocks: Blocks, place: _Place, wanted: Sum, sc
                             lattice, blocks, level, row, column, rows, columns, place, scratch.rectangles, first
                         )
                         ready += 1
-            if ready >= _BATCH:
-                _add_ready(scratch.rectangles, ready, place, wanted, field)
+            if ready >= BATCH:
+                add_ready(scratch.rectangles, ready, place, wanted, field)
                 ready = 0
-    _add_ready(scratch.rectangles, ready, place, wanted, field)
+    add_ready(scratch.rectangles, ready, place, wanted, field)
     return opened
 
 
-@inlined_lean
-def _add_ready(rectangles: Array, count: int, place: _Place, wanted: Sum, field: Array) -> None:
-    """Add some rectangles' field at the point and, if that is wanted, their potential at sea level under it."""
-    add_rectangles(rectangles, count, place.standpoint, wanted, 0.0, field[:4])
-    if wanted.at_sea_level:
-        alone = Sum(wanted.sheets, wanted.from_sea_level, False, False, wanted.cap, wanted.rim)
-        add_rectangles(rectangles, count, place.standpoint, alone, place.foot.height, field[4:])
+@compiled_lean
+def least_distance(side: float) -> float:
+    """From how far a block with this longer side is used, both in radians."""
+    if side < _SMALL_BLOCK:
+        return _SMALL_BLOCK_GAP * side
+    if side < _LARGE_BLOCK:
+        return _MIDDLE_BLOCK_GAP * side
+    return _LARGE_BLOCK_GAP * side
 
 
 @inlined_lean
-def _judge_block(rows: _Span, columns: _Span, point: Standpoint, wanted: Sum) -> int:
+def _judge_block(rows: Span, columns: Span, point: Standpoint, wanted: Sum) -> int:
     """Open a block that is large for its distance or lies on the cap's rim; skip one outside the cap."""
     side = max(rows.width, columns.width * rows.cosine)
-    gap = _SMALL_BLOCK_GAP if side < _SMALL_BLOCK else BLOCK_GAP
-    if rows.gap**2 + columns.gap**2 < (gap * side) ** 2:
+    if rows.gap**2 + columns.gap**2 < least_distance(side) ** 2:
         return _OPEN
     if wanted.cap == math.inf:
         return _USE
-    beyond = _beyond_rim(rows, columns, point, wanted.cap)
+    beyond = beyond_rim(rows, columns, point, wanted.cap)
     # Half of its diagonal, and half of the fade.
     reach = 0.75 * side * point.radius + wanted.rim / 4
     if beyond > reach:
@@ -326,9 +333,9 @@ def _fill_block(
     level: int,
     row: int,
     column: int,
-    rows: _Span,
-    columns: _Span,
-    place: _Place,
+    rows: Span,
+    columns: Span,
+    place: Place,
     rectangles: Array,
     first: int,
 ) -> None:
@@ -343,7 +350,7 @@ def _fill_block(
         sea_level += load(blocks.sea_level, block) - place.sea_level
     northward = rows.start + rows.width * load(ROW_RULES, 0)
     eastward = columns.start + columns.width * load(COLUMN_RULES, 0)
-    chords = _chords(rows, columns, northward, eastward, place.standpoint)
+    chords = chords_to(rows, columns, northward, eastward, place.standpoint)
     store_chords(rectangles, first, chords, spread(lattice.lat_step * lattice.lon_step), sea_level)
     count = rectangles.shape[1] - FIRST_SHEET
     for index in range(count):
@@ -356,148 +363,28 @@ def _sum_cells(
     blocks: Blocks,
     cells: Cells,
     opened: int,
-    place: _Place,
+    place: Place,
     wanted: Sum,
-    scratch: _Scratch,
+    scratch: Scratch,
     field: Array,
 ) -> None:
     """Add the cells of the blocks that were left open."""
+    measure_gaps(cells, place.foot, scratch.basis, scratch.gaps)
+    slope = _slope(lattice, cells, place)
+    square = _smooth_square(cells, place.foot, scratch.gaps, wanted)
+    place = Place(place.row, place.column, place.sea_level, place.foot, place.standpoint, square, slope)
+    ready = 0
+    in_fan = fan_cells(lattice, cells, place, wanted, scratch.gaps)
+    if in_fan.north > in_fan.south:
+        ready = add_fan(lattice, cells, in_fan, place, wanted, scratch, field)
+
     open_blocks = scratch.open_blocks[blocks.lowest_level % 2]
     # Large cells may reach a little past the lattice's last row and column.
     last_row = math.ceil(lattice.rows / cells.size)
     last_column = math.ceil(lattice.columns / cells.size)
-    ready = 0
     for block in range(opened):
         south = open_blocks[block, 0] * blocks.rows
         west = open_blocks[block, 1] * blocks.columns
-        waiting = _push(
-            scratch.stack, 0, south, min(south + blocks.rows, last_row), west, min(west + blocks.columns, last_column)
-        )
-        while waiting > 0:
-            waiting, ready = _visit_cells(lattice, cells, place, wanted, scratch, waiting - 1, ready)
-            if ready >= _BATCH:
-                _add_ready(scratch.rectangles, ready, place, wanted, field)
-                ready = 0
-    _add_ready(scratch.rectangles, ready, place, wanted, field)
-
-
-@inlined_lean
-def _push(stack: Array, waiting: int, south: float, north: float, west: float, east: float) -> int:
-    """Put a run of cells on the stack, unless it is empty."""
-    stack[waiting, 0] = south
-    stack[waiting, 1] = north
-    stack[waiting, 2] = west
-    stack[waiting, 3] = east
-    return waiting + ((north > south) & (east > west))
-
-
-@inlined_lean
-def _visit_cells(
-    lattice: Lattice, cells: Cells, place: _Place, wanted: Sum, scratch: _Scratch, waiting: int, ready: int
-) -> tuple[int, int]:
-    """Use or cut the run of cells just taken from the stack. Return the new numbers of waiting and ready ones."""
-    stack = scratch.stack
-    sides = stack[waiting, 0], stack[waiting, 1], stack[waiting, 2], stack[waiting, 3]
-    south, north, west, east = sides
-    rows = _row_span(lattice, place, south * cells.size, north * cells.size)
-    columns = _column_span(lattice, place, west * cells.size, east * cells.size)
-    point = place.standpoint
-    length = rows.width * point.radius
-    breadth = columns.width * rows.cosine * point.radius
-    foot = place.foot
-    within_one_cell = north - south <= 1 and east - west <= 1
-    is_underfoot = within_one_cell and south <= foot.row <= north and west <= foot.column <= east
-
-    if is_underfoot:
-        row, column = _cut_underfoot(cells, place, sides, length, breadth)
-    else:
-        longest = math.inf
-        if length > wanted.rim and abs(_beyond_rim(rows, columns, point, wanted.cap)) < max(length, breadth):
-            longest = wanted.rim
-        distance_squared = (rows.gap**2 + columns.gap**2) * point.radius**2
-        row = _cut(south, north, length, distance_squared, longest)
-        column = _cut(west, east, breadth, distance_squared, longest)
-    if south < row < north or west < column < east:
-        waiting = _push(stack, waiting, row, north, column, east)
-        waiting = _push(stack, waiting, row, north, west, column)
-        waiting = _push(stack, waiting, south, row, column, east)
-        return _push(stack, waiting, south, row, west, column), ready
-
-    lat_step = lattice.lat_step * cells.size
-    lon_step = lattice.lon_step * cells.size
-    # On a grid that goes round the globe, the point may lie a whole turn from these cells.
-    turn = (west - foot.column) * lon_step - columns.start
-    if abs(turn) > math.pi:
-        foot = Foot(foot.row, foot.column + turn / lon_step, foot.height, foot.first_trodden, foot.last_trodden)
-    for part in range(2 if is_underfoot else 1):
-        if is_underfoot:
-            northward, eastward, share = _triangle(foot, sides, part)
-        else:
-            northward, eastward, share = _patch(foot, sides)
-        first = ready * scratch.rectangles.shape[1]
-        chords = _chords(rows, columns, northward * lat_step, eastward * lon_step, point)
-        store_chords(scratch.rectangles, first, chords, share * (rows.width * columns.width), spread(-foot.height))
-        patch = Patch(int(south), int(west), northward, eastward)
-        fill_sheets(cells, foot, patch, scratch.gaps, scratch.basis, scratch.rectangles, first)
-        ready += 1
-    return waiting, ready
-
-
-@inlined_lean
-def _cut(start: float, stop: float, metres: float, distance_squared: float, longest: float) -> float:
-    """Where to cut one axis of a run of cells; at its end if it is short enough."""
-    cells = stop - start
-    gap = _TWO_CELL_GAP if cells > 1 else _PATCH_GAP
-    too_long = metres > longest or distance_squared < (gap * metres) ** 2
-    if cells > 2:
-        return start + 2 * math.ceil(cells / 4)
-    if too_long and (cells > 1 or metres > _SMALLEST):
-        return start + cells / 2
-    return stop
-
-
-@inlined_lean
-def _cut_underfoot(
-    cells: Cells, place: _Place, sides: tuple[float, float, float, float], length: float, breadth: float
-) -> tuple[float, float]:
-    """Where to cut a patch that holds the point: at the point, and then round a small square at that corner."""
-    south, north, west, east = sides
-    foot = place.foot
-    if south < foot.row < north or west < foot.column < east:
-        return foot.row, foot.column
-    largest = place.square
-    if cells.contact == SMOOTH:  # the mound must be smooth on the square too
-        largest = min(largest, cells.mound_radius * length / (north - south))
-    side = max(min(length, breadth, largest), _SMALLEST)
-    row = north
-    if length > _NEARLY_SQUARE * side:
-        row = foot.row + (south + north - 2 * foot.row) * side / length
-    column = east
-    if breadth > _NEARLY_SQUARE * side:
-        column = foot.column + (west + east - 2 * foot.column) * side / breadth
-    return row, column
-
-
-@inlined_lean
-def _patch(foot: Foot, sides: tuple[float, float, float, float]) -> tuple[Nodes, Nodes, Nodes]:
-    """The nodes of a patch, in cells north and east of the point, and their shares of its area."""
-    south, north, west, east = sides
-    row_rule = 2 * (north - south > 1)
-    column_rule = 2 * (east - west > 1)
-    northward = (south - foot.row) + (north - south) * load(ROW_RULES, row_rule)
-    eastward = (west - foot.column) + (east - west) * load(COLUMN_RULES, column_rule)
-    return northward, eastward, load(ROW_RULES, row_rule + 1) * load(COLUMN_RULES, column_rule + 1)
-
-
-@inlined_lean
-def _triangle(foot: Foot, sides: tuple[float, float, float, float], half: int) -> tuple[Nodes, Nodes, Nodes]:
-    """As `_patch`, for either half of a square with the point at one corner."""
-    south, north, west, east = sides
-    to_far_row = south + north - 2 * foot.row
-    to_far_column = west + east - 2 * foot.column
-    outward = load(ROW_RULES, 0)
-    sideways = outward * load(COLUMN_RULES, 0)
-    share = outward * load(ROW_RULES, 1) * load(COLUMN_RULES, 1)
-    if half == 0:
-        return to_far_row * outward, to_far_column * sideways, share
-    return to_far_row * sideways, to_far_column * outward, share
+        run = Sides(south, min(south + blocks.rows, last_row), west, min(west + blocks.columns, last_column))
+        ready = add_run(lattice, cells, run, in_fan, place, wanted, scratch, ready, field)
+    add_ready(scratch.rectangles, ready, place, wanted, field)

@@ -160,13 +160,26 @@ def total(typing_context: Any, value: types.Type) -> Any:
     """``total(nodes)``: their sum, in double precision."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
-        result = ir.DoubleType()(0.0)
-        for node in range(COUNT):
-            single = builder.extract_element(arguments[0], ir.IntType(32)(node))
-            result = builder.fadd(result, builder.fpext(single, ir.DoubleType()))
-        return result
+        sums = builder.fpext(arguments[0], ir.VectorType(ir.DoubleType(), COUNT))
+        while sums.type.count > 1:
+            half = sums.type.count // 2
+            masks = [ir.VectorType(ir.IntType(32), half)(list(range(start, start + half))) for start in (0, half)]
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, mask) for mask in masks))
+        return builder.extract_element(sums, ir.IntType(32)(0))
 
     return types.float64(_nodes), emit
+
+
+@intrinsic
+def all_below(typing_context: Any, value: types.Type, limit: types.Type) -> Any:
+    """``all_below(nodes, number)``: whether every node is less than the number."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
+        is_below = builder.fcmp_ordered("<", arguments[0], _widen(builder, arguments[1]))
+        bits = ir.IntType(COUNT)
+        return builder.icmp_signed("==", builder.bitcast(is_below, bits), bits(-1))
+
+    return types.boolean(_nodes, types.float64), emit
 
 
 def _address(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
