@@ -9,9 +9,13 @@ from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.earth.tides import PERMANENT_C20, potential_share, tide_system_name
 from gravkern.errors import InputError, require_positive, require_whole
+from gravkern.runtime.tasks import run_tasks
+from gravkern.runtime.threads import run_blocks
 
 #: A normal field belongs to another body than a model if their masses differ by more than this share.
 _MASS_TOLERANCE = 0.01
+# A large model is gone through in blocks of so many degrees or orders, which fit the processor's cache.
+_BLOCK = 128
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,10 +79,7 @@ class GravityModel:
         size = len(self.cosine)
         for name, given in self._arrays().items():
             values = np.asarray(given, dtype=float)
-            if values.shape != (size, size) or not np.isfinite(values).all():
-                raise InputError(f"{name} must be a finite, square array [degree, order] like the others")
-            if np.triu(values, 1).any():
-                raise InputError(f"{name} has values where the order exceeds the degree; is it transposed?")
+            _require_triangle(name, values, size)
             object.__setattr__(self, name, values)
 
     @property
@@ -128,11 +129,32 @@ class GravityModel:
         return arrays
 
 
+def _require_triangle(name: str, values: Array, size: int) -> None:
+    """Refuse coefficients unless they are finite, and fill only the lower triangle of a square of this size."""
+    not_square = f"{name} must be a finite, square array [degree, order] like the others"
+    if values.shape != (size, size):
+        raise InputError(not_square)
+
+    def is_transposed(first: int) -> bool:
+        rows = values[first : first + _BLOCK]
+        if not np.isfinite(rows).all():
+            raise InputError(not_square)
+        return bool(np.triu(rows[:, first : first + _BLOCK], 1).any() or rows[:, first + _BLOCK :].any())
+
+    if any(run_tasks(is_transposed, range(0, size, _BLOCK), "model")):
+        raise InputError(f"{name} has values where the order exceeds the degree; is it transposed?")
+
+
 def complex_coefficients(model: GravityModel, normal: Ellipsoid | None) -> Array:
     """C − iS as [order, degree], less the normal field rescaled to the model's GM and radius."""
-    coefficients = np.empty(model.cosine.shape, complex)
-    coefficients.real = model.cosine.T
-    coefficients.imag = -model.sine.T
+    coefficients = np.zeros(model.cosine.shape, complex)
+
+    def transpose(orders: slice) -> None:
+        degrees = slice(orders.start, None)
+        coefficients.real[orders, degrees] = model.cosine[degrees, orders].T
+        coefficients.imag[orders, degrees] = -model.sine[degrees, orders].T
+
+    run_blocks(transpose, len(coefficients), _BLOCK, "model")
     coefficients.imag[0] = 0  # order 0 has no sine, whatever a file says
     if normal is not None:
         if abs(model.gm / normal.gm - 1) > _MASS_TOLERANCE:
@@ -150,7 +172,12 @@ def error_squares(model: GravityModel) -> Array | None:
     """The coefficients' error variances summed over each degree, if the model has them."""
     if model.cosine_error is None or model.sine_error is None:
         return None
-    return (model.cosine_error**2 + model.sine_error**2).sum(axis=1)
+    return degree_squares(model.cosine_error, model.sine_error)
+
+
+def degree_squares(cosine: Array, sine: Array) -> Array:
+    """Σ (C² + S²) over the orders of each degree."""
+    return np.einsum("ij,ij->i", cosine, cosine) + np.einsum("ij,ij->i", sine, sine)
 
 
 def as_model(model: object) -> GravityModel:

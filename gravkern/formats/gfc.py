@@ -15,12 +15,15 @@ from gravkern.errors import InputError
 from gravkern.formats.epochs import Epoch, at_epoch, is_time_variable
 from gravkern.formats.files import PathLike, read_utf8, require_room
 from gravkern.formats.scanning import scan_records
+from gravkern.runtime.threads import run_blocks
 from gravkern.tables.notation import parse_number
 
 MAX_DEGREE = 21_600
 _END_OF_HEAD = re.compile(rb"^[ \t]*end_of_head.*\n?", re.MULTILINE | re.IGNORECASE)
 #: The bytes of memory that the careful reader needs for one of text.
 _CAREFUL_COST = 12
+#: The records that one thread takes at a time. They fit the processor's cache.
+_BLOCK_RECORDS = 2**15
 
 
 def read_gfc(
@@ -74,15 +77,22 @@ def _arrays(records: "_Records", header: "_Keywords", max_degree: int) -> Array:
     count = 2 if header.words.get("errors") == "no" else records.values.shape[1]
     size = max_degree + 1
     require_room(records.path, 8 * (count + 1) * size**2)
-    kept = records.degree <= max_degree if records.degree.max() > max_degree else slice(None)
-    degree, order, values = records.degree[kept], records.order[kept], records.values[kept, :count]
-    if header.is_unnormalised:
-        values = values * _normalising_factors(degree, order)[:, None]
+    is_unnormalised = header.is_unnormalised
     arrays = np.zeros((count, size * size))
     arrays[0, 0] = 1.0  # C00, which many files leave out
-    places = degree * size + order
-    for array, column in zip(arrays, values.T, strict=True):
-        array[places] = column
+
+    def place(part: slice) -> None:
+        degree, order, values = records.degree[part], records.order[part], records.values[part, :count]
+        if degree.max() > max_degree:
+            kept = degree <= max_degree
+            degree, order, values = degree[kept], order[kept], values[kept]
+        if is_unnormalised:
+            values = values * _normalising_factors(degree, order)[:, None]
+        places = degree * size + order
+        for array, column in zip(arrays, values.T, strict=True):
+            array[places] = column
+
+    run_blocks(place, records.degree.size, _BLOCK_RECORDS, "Reading the model")
     return arrays.reshape(count, size, size)
 
 
@@ -105,11 +115,19 @@ class _Records:
             numbers = self._parse_carefully()
         if not len(numbers):
             raise InputError(f"{path} is cut short: it has a header but no coefficients; get the whole file")
-        self._refuse(np.abs(numbers[:, :2]).max(axis=1) > 10 * MAX_DEGREE, "has no valid degree and order")
-        self.degree, self.order = numbers[:, 0].astype(int), numbers[:, 1].astype(int)
         self.values = numbers[:, 2:]
-        is_whole = (self.degree == numbers[:, 0]) & (self.order == numbers[:, 1])
-        self._refuse(~is_whole | (self.order > self.degree) | (self.order < 0), "has no valid degree and order")
+        self.degree, self.order = np.empty((2, len(numbers)), int)
+        is_wrong = np.empty(len(numbers), bool)
+
+        def take_indices(part: slice) -> None:
+            degree, order = np.ascontiguousarray(numbers[part, :2].T)
+            # What is clipped no longer equals its whole number.
+            self.degree[part] = np.clip(degree, 0, 10 * MAX_DEGREE)
+            self.order[part] = np.clip(order, 0, self.degree[part])
+            is_wrong[part] = (self.degree[part] != degree) | (self.order[part] != order)
+
+        run_blocks(take_indices, len(numbers), _BLOCK_RECORDS, "Reading the model")
+        self._refuse(is_wrong, "has no valid degree and order")
 
     def check_complete(self, top: int, needed: int) -> None:
         """Every coefficient from degree 2 to the one needed must be there, once."""

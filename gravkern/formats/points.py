@@ -284,10 +284,9 @@ def _coordinates(cells: Cells, header: Header, axis: str) -> Array:
         values = with_parts(values, parts, axis) if parts else values
     except CellError as error:
         raise cells.fault(error.row, index, error.problem) from None
-    is_wrong = ~(np.abs(values) <= _LIMITS[axis])
-    if not is_wrong.any():
+    if -_LIMITS[axis] <= values.min(initial=0) and values.max(initial=0) <= _LIMITS[axis]:  # and so none is NaN
         return values
-    row = int(is_wrong.argmax())
+    row = int((np.abs(values) <= _LIMITS[axis]).argmin())
     if np.isnan(values[row]):
         advice = "fill it in"
     elif abs(values[row]) <= 360:

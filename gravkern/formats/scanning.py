@@ -3,16 +3,17 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import overload
+from typing import NamedTuple, overload
 
 import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.text import fields
+from gravkern.runtime.tasks import run_tasks
 from gravkern.runtime.threads import run_blocks
 
-#: The bytes of a model that one thread parses at a time.
-_PIECE_BYTES = 2**22
+#: The bytes of a text that one thread takes at a time.
+_PIECE_BYTES = 2**21
 #: The same for the cells of a column.
 _PIECE_CELLS = 2**16
 
@@ -67,6 +68,13 @@ class ScannedRows:
     lines: Array
 
 
+class _Piece(NamedTuple):
+    """Some whole lines of a text."""
+
+    bytes: slice
+    lines: slice
+
+
 def scan_rows(data: bytes, start: int, delimiter: str, width: int) -> ScannedRows | None:
     """The rows of `width` cells that make up UTF-8 text from the byte `start` on."""
     if len(data) >= 2**32 - 1 or not delimiter.isascii():
@@ -75,41 +83,61 @@ def scan_rows(data: bytes, start: int, delimiter: str, width: int) -> ScannedRow
     if delimiter != "," and data.find(b",", start) >= 0 and data.find(b".", start) >= 0:
         return None
     text = _as_array(data, start)
-    most = fields.count_lines(text)
+    pieces = _pieces(data, start, text)
+    most = pieces[-1].lines.stop
     if most * (width - 1) > text.size:
         return None  # too many short lines for a table so wide
     starts, stops = np.empty((2, width, most), np.uint32)
     lines = np.empty(most, np.int64)
-    if delimiter == " ":
-        count = fields.split_at_blanks(text, starts, stops, lines)
-    else:
-        count = fields.split_at_delimiter(text, ord(delimiter), starts, stops, lines)
-    if count == fields.IRREGULAR:
+
+    def split(piece: _Piece) -> int:
+        own_text = text[: piece.bytes.stop]
+        if delimiter == " ":
+            return fields.split_at_blanks(own_text, piece.bytes.start, piece.lines.start, starts, stops, lines)
+        return fields.split_at_delimiter(
+            own_text, ord(delimiter), piece.bytes.start, piece.lines.start, starts, stops, lines
+        )
+
+    counts = run_tasks(split, pieces, "reading")
+    if fields.IRREGULAR in counts:
         return None
-    columns = [ScannedColumn(text, starts[index, :count], stops[index, :count]) for index in range(width)]
-    return ScannedRows(columns, lines[:count])
+    rows = _filled_rows(pieces, counts)
+    columns = [ScannedColumn(text, starts[index][rows], stops[index][rows]) for index in range(width)]
+    return ScannedRows(columns, lines[rows])
 
 
 def scan_records(data: bytes, start: int) -> Array | None:
     """The numbers [record, field] in the lines "gfc n m C S ..." from the byte `start` on; four fields, or six."""
     text = _as_array(data, start)
+    pieces = _pieces(data, start, text)
+    records = np.empty((pieces[-1].lines.stop, fields.RECORD_SIZE))
+
+    def parse(piece: _Piece) -> tuple[int, int]:
+        return fields.parse_records(text[piece.bytes], records[piece.lines])
+
+    counts, widths = zip(*run_tasks(parse, pieces, "Reading the model"), strict=True)
+    if fields.IRREGULAR in counts:
+        return None
+    records = records[_filled_rows(pieces, counts)]
+    return records if max(widths) >= fields.RECORD_SIZE else records[:, :4]
+
+
+def _pieces(data: bytes, start: int, text: Array) -> list[_Piece]:
+    """The text that `_as_array` has made of the bytes from `start` on, cut between its lines."""
     cuts = {data.find(b"\n", place) + 1 - start for place in range(start + _PIECE_BYTES, len(data), _PIECE_BYTES)}
     bounds = [0, *sorted(cut for cut in cuts if 0 < cut < text.size), text.size]
-    pieces = [text[first:last] for first, last in itertools.pairwise(bounds)]
-    first_rows = np.cumsum([0] + [fields.count_lines(piece) for piece in pieces])
-    records = np.empty((first_rows[-1], fields.RECORD_SIZE))
-    counts, widths = np.zeros((2, len(pieces)), int)
+    parts = list(itertools.starmap(slice, itertools.pairwise(bounds)))
+    counts = run_tasks(lambda part: fields.count_lines(text[part]), parts, "reading")
+    ends = itertools.accumulate(counts)
+    return [_Piece(part, slice(end - count, end)) for part, count, end in zip(parts, counts, ends, strict=True)]
 
-    def parse(block: slice) -> None:
-        index = block.start
-        counts[index], widths[index] = fields.parse_records(pieces[index], records[first_rows[index] :])
 
-    run_blocks(parse, len(pieces), 1, "Reading the model")
-    if np.any(counts == fields.IRREGULAR):
-        return None
-    if counts.sum() < len(records):  # blank lines and comments have left gaps
-        records = np.concatenate([records[first:][:count] for first, count in zip(first_rows, counts, strict=False)])
-    return records if widths.max() >= fields.RECORD_SIZE else records[:, :4]
+def _filled_rows(pieces: list[_Piece], counts: Sequence[int]) -> slice | Array:
+    """Each piece has filled so many rows from that of its first line on. Blank lines and comments have left gaps."""
+    last = pieces[-1].lines.start
+    if sum(counts[:-1]) == last:
+        return slice(last + counts[-1])
+    return np.concatenate([piece.lines.start + np.arange(count) for piece, count in zip(pieces, counts, strict=True)])
 
 
 def _as_array(data: bytes, start: int) -> Array:

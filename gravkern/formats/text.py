@@ -23,6 +23,8 @@ _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*\n')
 _THOUSAND = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 #: A longer text goes to the compiled parser first. Its start, of this size, shows the header and the delimiter.
 SAMPLE_BYTES = 2**17
+#: Of short lines, so many are enough for that: a long header, and the rows that are sampled.
+_SAMPLE_LINES = 1000
 #: The bytes of memory that the careful reader needs for one of text.
 _CAREFUL_COST = 25
 
@@ -72,6 +74,7 @@ def ends_inside_a_number(cells: Cells, data: bytes) -> bool:
 def _split_quickly(path: str, data: bytes) -> _Parsed | None:
     """What `_split_carefully` would give, if all the text is as regular as its start."""
     start = data[: data.rfind(b"\n", 0, SAMPLE_BYTES) + 1]
+    start = b"".join(start.splitlines(keepends=True)[:_SAMPLE_LINES])
     try:
         sample = _split_carefully(path, start)
     except InputError:

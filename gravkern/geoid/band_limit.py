@@ -13,7 +13,7 @@ from scipy.special import erfc
 
 from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import Ellipsoid
-from gravkern.earth.model import GravityModel
+from gravkern.earth.model import GravityModel, degree_squares
 from gravkern.grids.region import Region
 
 # A model has such a tail if its last degree has less than this share of the power of those this many before it.
@@ -55,7 +55,7 @@ def _last_ellipsoidal_degree(model: GravityModel) -> int | None:
     if top < 4 * _TAIL_DEGREES:
         return None
     first = top - 2 * _TAIL_DEGREES
-    power = (model.cosine[first:] ** 2 + model.sine[first:] ** 2).sum(axis=1)
+    power = degree_squares(model.cosine[first:], model.sine[first:])
     before = float(power[_TAIL_DEGREES - 10 : _TAIL_DEGREES].mean())
     if not power[-2:].max() < _TAIL_SHARE * before:
         return None

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gravkern.earth.model import GravityModel, error_squares
+from gravkern.earth.model import GravityModel, degree_squares, error_squares
 from gravkern.errors import InputError
 from gravkern.grids.mesh import Mesh
 from gravkern.kernels.base import Kernel
@@ -82,7 +82,7 @@ def reliable_degree(model: GravityModel) -> int:
     """The degree before the one at which a model's error first reaches its signal."""
     if (noise := error_squares(model)) is None:
         return model.max_degree
-    signal = (model.cosine**2 + model.sine**2).sum(axis=1)
+    signal = degree_squares(model.cosine, model.sine)
     # Errors that the coefficients carry count in `signal` too, hence the 2.
     drowned = np.flatnonzero((2 * noise > signal)[2:] & (signal[2:] > 0)) + 2
     return int(drowned[0]) - 1 if drowned.size else model.max_degree

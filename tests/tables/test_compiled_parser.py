@@ -65,6 +65,7 @@ def both_ways(tmp_path, monkeypatch):
         monkeypatch.setattr(text, "SAMPLE_BYTES", 10**9)
         careful = outcome(path)
         monkeypatch.setattr(text, "SAMPLE_BYTES", 10_500)
+        monkeypatch.setattr(scanning, "_PIECE_BYTES", 3000)
         assert outcome(path) == careful
         return path
 
@@ -138,3 +139,20 @@ def test_a_column_that_is_parsed_in_pieces(monkeypatch):
     plain, odd = scanning.scan_rows(text.encode(), 0, ",", 2).columns
     np.testing.assert_array_equal(plain.numbers(), np.arange(50) / 8)
     assert odd.numbers() is None
+
+
+@pytest.mark.parametrize("separator", ", ")
+@pytest.mark.parametrize("blank_every", [7, 1000])
+def test_a_table_that_is_split_in_pieces_keeps_its_rows_and_their_lines(monkeypatch, separator, blank_every):
+    monkeypatch.setattr(scanning, "_PIECE_BYTES", 50)
+    lines = ["" if line % blank_every == 6 else f"{line}{separator}{line / 4}" for line in range(6, 400)]
+    rows = scan_rows("\n".join(["header", *lines]).encode(), len("header\n"), separator, 2)
+    expected = np.array([line for line in range(6, 400) if line % blank_every != 6])
+    np.testing.assert_array_equal(rows.lines, expected - 6)
+    np.testing.assert_array_equal([column.numbers() for column in rows.columns], [expected, expected / 4])
+
+
+def test_only_digits_after_the_leading_zeros_count_towards_the_limit():
+    words = ["0.000000001234567890123456789", "0" * 25 + "7", "9" * 19]
+    np.testing.assert_array_equal(parsed(words), [float(word) for word in words])
+    assert parsed(["0.0" + "9" * 20]) is None

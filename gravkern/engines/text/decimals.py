@@ -16,8 +16,8 @@ from gravkern.runtime.jit import compiled, inlined
 #: The powers of ten that are tabulated. No 19-digit number times one of them overflows or becomes subnormal.
 _LARGEST_POWER = 250
 _OUT_OF_RANGE = 10**9
-#: 64 bits hold 19 digits, so from here on there is no room for another.
-_FULL = np.uint64(10**18)
+#: 64 bits hold any number of so many digits.
+_MOST_DIGITS = 19
 #: The largest integer and the powers of ten that floats hold exactly.
 _EXACT_DIGITS = np.uint64(2**53)
 _EXACT_TENS = np.array([float(10**power) for power in range(23)])
@@ -88,26 +88,22 @@ def _nearest_float(digits: np.uint64, exponent: int) -> float:
 def parse_decimal(text: Array, start: int, stop: int, fortran: bool) -> float:
     """The number in the bytes from `start` to `stop`, which are at least one, or else `UNREAD`.
 
-    The decimal mark is a point or a comma. With `fortran`, D may stand for E.
+    The byte at `stop` is no digit. The decimal mark is a point or a comma. With `fortran`, D may stand for E.
     """
     # An unsigned index spares Numba's test for a negative one.
     first = text[np.uint64(start)]
     place = start + ((first == _MINUS) | (first == _PLUS))
-    digits, count, mark, overflows = _U0, 0, -1, False
-    while place < stop:
-        byte = text[np.uint64(place)]
-        digit = np.uint64(byte) - _UNSIGNED_ZERO
-        if digit < _U10:
-            overflows |= bool(digits >= _FULL)
-            digits = digits * _U10 + digit
-            count += 1
-        elif mark < 0 and ((byte == _POINT) | (byte == _COMMA)):
-            mark = count
-        else:
-            break
-        place += 1
+    first_digit = place
+    digits, place = _with_digits(_U0, text, place)
+    count = place - first_digit
+    exponent = 0
+    if place < stop and ((text[np.uint64(place)] == _POINT) | (text[np.uint64(place)] == _COMMA)):
+        first_decimal = place + 1
+        digits, place = _with_digits(digits, text, first_decimal)
+        count += place - first_decimal
+        exponent = first_decimal - place
+    overflows = count > _MOST_DIGITS and count - _leading_zeros(text, first_digit, place) > _MOST_DIGITS
 
-    exponent = mark - count if mark >= 0 else 0
     if place < stop:
         letter = text[np.uint64(place)] | _LOWER_CASE
         is_exponent = (letter == _LETTER_E) | (fortran & (letter == _LETTER_D))
@@ -122,6 +118,29 @@ def parse_decimal(text: Array, start: int, stop: int, fortran: bool) -> float:
         if first == _MINUS and value != UNREAD:
             value = math.copysign(value, -1.0)
     return value
+
+
+@inlined
+def _with_digits(number: np.uint64, text: Array, start: int) -> tuple[np.uint64, int]:
+    """A number with the digits from `start` on written after it, and the place where those end."""
+    place = np.uint64(start)
+    digit = np.uint64(text[place]) - _UNSIGNED_ZERO
+    while digit < _U10:
+        number = number * _U10 + digit
+        place += _U1
+        digit = np.uint64(text[place]) - _UNSIGNED_ZERO
+    return number, np.int64(place)
+
+
+@inlined
+def _leading_zeros(text: Array, start: int, stop: int) -> int:
+    """How many zeros come before the first other digit."""
+    zeros = 0
+    for place in range(start, stop):
+        if text[place] > _ZERO:
+            break
+        zeros += text[place] == _ZERO
+    return zeros
 
 
 @inlined
