@@ -1,5 +1,6 @@
 """Reading any grid on the cells of another mesh, one window at a time."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -16,6 +17,7 @@ from gravkern.grids.region import Region
 _ALIGNED = 1e-4
 # A cell has a value if at least this share of its length lies on the grid.
 _LEAST_COVER = 0.499
+_KEPT_SHARES = 64
 
 
 class Raster(Protocol):
@@ -69,8 +71,8 @@ def resampled(raster: Raster, mesh: Mesh, *, smooth: bool, extend: bool = False)
     otherwise. Outside the raster the result is NaN or, with `extend`, the value at its edge.
     """
     source = raster.mesh
-    rows = _shares(source.lat, mesh.lat.nodes, mesh.lat.step, False, smooth, extend)
-    columns = _shares(source.lon, source.unwrap(mesh.lon.nodes), mesh.lon.step, source.periodic, smooth, extend)
+    rows = _row_shares(source.lat, mesh.lat, smooth, extend)
+    columns = _column_shares(source, mesh.lon, smooth, extend)
     if not (rows.cells.size and columns.cells.size):
         return np.full(mesh.shape, np.nan, np.float32)
     values = _read(raster, rows.cells, columns.cells)
@@ -79,7 +81,7 @@ def resampled(raster: Raster, mesh: Mesh, *, smooth: bool, extend: bool = False)
         if rows.covered.all() and columns.covered.all():
             return values
         padded = np.full(mesh.shape, np.nan, np.float32)
-        padded[np.ix_(rows.covered, columns.covered)] = values
+        padded[np.outer(rows.covered, columns.covered)] = values.ravel()
         return padded
 
     def mean_of(part: Array) -> Array:
@@ -108,6 +110,17 @@ def overlap(one: Mesh, other: Mesh) -> bool:
     near = Region.of_cells(other).turned_towards(cells)
     share_latitudes = cells.south < near.north and near.south < cells.north
     return share_latitudes and cells.west < near.east and near.west < cells.east
+
+
+# All tiles in a band have the same rows, and a job goes through its tiles several times.
+@functools.lru_cache(maxsize=_KEPT_SHARES)
+def _row_shares(source: Axis, wanted: Axis, smooth: bool, extend: bool) -> _Shares:
+    return _shares(source, wanted.nodes, wanted.step, False, smooth, extend)
+
+
+@functools.lru_cache(maxsize=_KEPT_SHARES)
+def _column_shares(source: Mesh, wanted: Axis, smooth: bool, extend: bool) -> _Shares:
+    return _shares(source.lon, source.unwrap(wanted.nodes), wanted.step, source.periodic, smooth, extend)
 
 
 def _shares(source: Axis, centres: Array, step: float, periodic: bool, smooth: bool, extend: bool) -> _Shares:

@@ -1,5 +1,6 @@
 """The topography over one window: on one lattice, without voids, and continued past the edges of its grids."""
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass
@@ -274,14 +275,19 @@ def _doubled(values: Array) -> Array:
 
 def _fade(places: Array, low_edge: float, low: float, high: float, high_edge: float) -> Array:
     """1 from `low` to `high`, falling smoothly to 0 at the edges. Where there is no room, as at a pole, it stays 1."""
-    ramp = np.cumsum(np.kaiser(_FADE_SAMPLES, _FADE_SHAPE))
-    ramp = (ramp - ramp[0]) / (ramp[-1] - ramp[0])
+    ramp = _fade_ramp()
     share = np.ones(places.size)
     if low > low_edge:
         share *= np.interp(places, np.linspace(low_edge, low, _FADE_SAMPLES), ramp)
     if high < high_edge:
         share *= np.interp(places, np.linspace(high, high_edge, _FADE_SAMPLES), ramp[::-1])
     return share
+
+
+@functools.cache
+def _fade_ramp() -> Array:
+    ramp = np.cumsum(np.kaiser(_FADE_SAMPLES, _FADE_SHAPE))
+    return (ramp - ramp[0]) / (ramp[-1] - ramp[0])
 
 
 def _roughness(heights: Array, rows: Array, columns: Array) -> Array:

@@ -256,7 +256,8 @@ def optional_topography(
 
 
 def _without_markers(heights: Array) -> Array:
-    heights[np.abs(heights) >= _IMPOSSIBLE_HEIGHT] = np.nan
+    if not -_IMPOSSIBLE_HEIGHT < heights.min(initial=0) <= heights.max(initial=0) < _IMPOSSIBLE_HEIGHT:
+        heights[np.abs(heights) >= _IMPOSSIBLE_HEIGHT] = np.nan
     return heights
 
 

@@ -5,6 +5,7 @@ and that times its height and the square of its height, to the nodes in the shar
 The three sums give each node a weight, a mean height and a variance. Four blocks merge into one in the same way.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -25,6 +26,7 @@ def _lagrange(place: Array) -> Array:
     return (place[..., None] ** np.arange(SIDE)) @ _LAGRANGE
 
 
+@functools.lru_cache(maxsize=256)  # tiles come in few sizes
 def cell_shares(cells: float, per_block: int, *, smooth: bool) -> Array:
     """Along one axis, what each block's nodes take from its cells and from one more at either end: [block, node, cell].
 

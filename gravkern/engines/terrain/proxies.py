@@ -76,7 +76,7 @@ def shared_field_at(lattice: Lattice, blocks: Blocks, cells: Cells, points: Poin
     if wanted.cap == math.inf and lattice.columns * lattice.lon_step < _WIDEST_LATTICE:
         for level in range(blocks.first_coarse_level + 1, len(blocks.levels) - 1):
             boxes = _boxes(lattice, (blocks.rows << level, blocks.columns << level), points, zones, wanted)
-            if boxes.clients.size:
+            if boxes is not None:
                 shared.append(boxes)
                 zones.outer[boxes.clients] = level
                 points, zones = _with_proxies(points, zones, boxes, level)
@@ -87,17 +87,28 @@ def shared_field_at(lattice: Lattice, blocks: Blocks, cells: Cells, points: Poin
     return field[:count]
 
 
-def _boxes(lattice: Lattice, block_shape: tuple[int, int], points: Points, zones: Zones, wanted: Sum) -> _Boxes:
-    """The blocks in which enough points still lack their far field, each with the range of their heights."""
+def _boxes(lattice: Lattice, block_shape: tuple[int, int], points: Points, zones: Zones, wanted: Sum) -> _Boxes | None:
+    """The blocks in which enough points still lack their far field, each with the range of their heights; if any."""
     rows, columns = block_shape
+    length = rows * lattice.lat_step * lattice.semimajor_axis
+    across = _FEWEST_ACROSS + max(math.ceil(math.log(length / _SMALL_BOX, _GROWTH_PER_PROXY)), 0)
+    fewest_members = _LEAST_GAIN * across**2 * _FEWEST_HEIGHTS
     waiting = np.flatnonzero(zones.outer == NO_LEVEL)
-    corner = np.array([points.row[waiting] // rows * rows, points.column[waiting] // columns * columns])
-    _, first, box, members = np.unique(
-        corner[0] * lattice.columns + corner[1], return_index=True, return_inverse=True, return_counts=True
-    )
-    south, west = corner[:, first]
-    lowest = np.full(first.size, np.inf)
-    highest = np.full(first.size, -np.inf)
+    if waiting.size <= fewest_members:
+        return None
+
+    # The blocks are numbered within the rectangle that holds the points.
+    row = points.row[waiting].astype(np.int64) // rows
+    column = points.column[waiting].astype(np.int64) // columns
+    width = np.ptp(column) + 1
+    box = (row - row.min()) * width + column - column.min()
+    members = np.bincount(box)
+    if members.max() <= fewest_members:
+        return None
+    south = (row.min() + np.arange(members.size) // width) * rows
+    west = (column.min() + np.arange(members.size) % width) * columns
+    lowest = np.full(members.size, np.inf)
+    highest = np.full(members.size, -np.inf)
     levels = [points.height + points.sea_level]
     if wanted.at_sea_level:
         levels.append(np.where(zones.inner == NO_LEVEL, points.sea_level, levels[0]))
@@ -105,12 +116,14 @@ def _boxes(lattice: Lattice, block_shape: tuple[int, int], points: Points, zones
         np.minimum.at(lowest, box, heights[waiting] - _HEADROOM)
         np.maximum.at(highest, box, heights[waiting] + _HEADROOM)
 
-    length = rows * lattice.lat_step * lattice.semimajor_axis
     zone_edges = lattice.south + np.array([south - rows, south + 2 * rows]) * lattice.lat_step
     breadths = columns * lattice.lon_step * lattice.semimajor_axis * np.cos(zone_edges)
     is_square = (breadths.min(axis=0) > length / _MOST_SLENDER) & (breadths.max(axis=0) < length * _MOST_SLENDER)
-    counts = _proxy_counts(length, highest - lowest)
+    counts = np.full((members.size, 3), across)
+    counts[:, _HEIGHT] = _height_counts(length, np.maximum(highest - lowest, _HEADROOM))
     chosen = is_square & (counts.max(axis=1) <= _MOST_ALONG_AXIS) & (members > _LEAST_GAIN * counts.prod(axis=1))
+    if not chosen.any():
+        return None
 
     north = np.minimum(south + rows, lattice.rows)
     east = np.minimum(west + columns, lattice.columns)
@@ -125,13 +138,12 @@ def _boxes(lattice: Lattice, block_shape: tuple[int, int], points: Points, zones
     )
 
 
-def _proxy_counts(length: float, depth: Array) -> Array:
-    """How many proxies boxes of one length and of these depths need along each axis: [box, axis]."""
-    across = _FEWEST_ACROSS + max(math.ceil(math.log(length / _SMALL_BOX, _GROWTH_PER_PROXY)), 0)
+def _height_counts(length: float, depth: Array) -> Array:
+    """How many heights the proxies need in boxes of one length and of these depths."""
     # Each further height gains a factor: the size of Bernstein's ellipse through the nearest masses.
     gain = np.arcsinh(2 * length / _MOST_SLENDER / depth)
     heights = np.ceil(math.log(max(length, _SMALL_BOX) / _HEIGHT_TOLERANCE) / gain)
-    return np.column_stack(np.broadcast_arrays(across, across, np.maximum(heights, _FEWEST_HEIGHTS))).astype(np.int64)
+    return np.maximum(heights, _FEWEST_HEIGHTS)
 
 
 def _with_proxies(points: Points, zones: Zones, boxes: _Boxes, level: int) -> tuple[Points, Zones]:
