@@ -15,6 +15,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
+from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.datamodel.manager import DataModelManager
 from numba.core.typing import Context, Signature
@@ -47,6 +48,7 @@ _REGISTER_VECTOR = ir.VectorType(ir.DoubleType(), REGISTER)
 _INDEX = ir.IntType(32)
 # Lets LLVM join a product and a sum into one multiply-add.
 _FUSE = ("contract",)
+_ESTIMATE = ("fast",)
 _DOUBLE_BYTES = 8
 _DOUBLES_PER_CACHE_LINE = 8
 
@@ -135,6 +137,20 @@ def swap_pairs(typing_context: Context, value: types.Type) -> _Definition:
 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Arguments) -> ir.Value:
         return _pick(builder, arguments[0], [lane ^ 1 for lane in range(WIDTH)])
+
+    return _lanes(_lanes), emit
+
+
+@intrinsic
+def rough_inverse_root(typing_context: Context, value: types.Type) -> _Definition:
+    """``rough_inverse_root(lanes)``: 1/√x in single precision, which processors estimate far sooner than in double."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: _Arguments) -> ir.Value:
+        singles = ir.VectorType(ir.FloatType(), WIDTH)
+        function_type = ir.FunctionType(singles, [singles])
+        square_root = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.sqrt.v{WIDTH}f32")
+        root = builder.call(square_root, [builder.fptrunc(arguments[0], singles)], fastmath=_ESTIMATE)
+        return builder.fpext(builder.fdiv(singles([1.0] * WIDTH), root, flags=_ESTIMATE), _VECTOR)
 
     return _lanes(_lanes), emit
 

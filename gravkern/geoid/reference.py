@@ -20,6 +20,7 @@ from gravkern.earth.series import Series
 from gravkern.earth.synthesis import Field
 from gravkern.errors import require_between
 from gravkern.geoid.band_limit import BandLimit
+from gravkern.geoid.tail import Tail
 from gravkern.grids.region import Region
 from gravkern.grids.resample import interpolate
 from gravkern.grids.targets import Targets
@@ -174,7 +175,7 @@ class ModelAndMasses:
     sea: SampledField  # the model's T on the ellipsoid, to a low degree
     pyramid: Pyramid
     smooth: SampledField  # the model less the masses' harmonics
-    tail: SampledField | None  # the masses' harmonics in the degrees of a model's tail, which `smooth` leaves in
+    tail: Tail | None  # the masses' harmonics in the degrees of a model's tail, which `smooth` leaves in
 
     @classmethod
     def of(
@@ -232,11 +233,9 @@ class ModelAndMasses:
         with stage("synthesis"):
             tail = None
             if band.ellipsoidal_end is not None:
-                in_tail = np.arange(series.max_degree + 1) > band.ellipsoidal_end
-                tail = replace(series, coefficients=held, weights=in_tail, tide=0.0).potential_over(
-                    region, *heights, ellipsoid
-                )
-                held[:, in_tail] = 0
+                first = band.ellipsoidal_end + 1
+                tail = Tail.of(replace(series, coefficients=held), first, region, ellipsoid)
+                held[:, first:] = 0
             # The model starts at degree 2, and the masses at degree 0.
             np.subtract(series.coefficients[:, 2:], held[:, 2:], out=held[:, 2:])
             held[:, :2] *= -1
@@ -309,7 +308,9 @@ class ModelAndMasses:
     def without_tail(self) -> "ModelAndMasses":
         """For a model that holds the masses to its last spherical degree after all."""
         assert self.tail is not None
-        smooth = replace(self.smooth, series=self.smooth.series - self.tail.series)
+        heights = self.smooth.heights
+        tail = self.tail.potential_over(self.region, heights.low, heights.high, self.datum.ellipsoid)
+        smooth = replace(self.smooth, series=self.smooth.series - tail.series)
         return replace(self, smooth=smooth, tail=None, band=self.band._replace(ellipsoidal_end=None))
 
     def _continued_under_sea_level(self, field: Attraction, stands: Stands) -> Attraction:
@@ -355,7 +356,7 @@ def lacks_tail(reference: Reference, lat: Array, lon: Array, height: Array, rest
     known = np.isfinite(rest)
     if isinstance(reference, ModelAlone) or reference.tail is None or not known.any():
         return False
-    tail = reference.tail.attraction(lat[known], lon[known], height[known], reference.datum.ellipsoid).down / MILLIGAL
+    tail = reference.tail.rough_gravity(lat[known], lon[known], height[known]) / MILLIGAL
     # Blunders must not decide it.
     centred = rest[known] - np.median(rest[known])
     limit = np.percentile(np.abs(centred), 99)

@@ -33,8 +33,10 @@ _SLOPE_DRAWS = 12
 _SMOOTHING_NODES = 2.5
 # Correlated noise is drawn as a sum of this many waves.
 _WAVES = 12
-# In metres: ground with less relief than the first is level, and flights below the second are all alike.
+# In metres: ground with less relief than the first is level. Within the second, the bands that do not follow the ground
+# are linear in height to 1 %. Flights below the third are all alike.
 _FLAT = 200.0
+_HILLY = 2000.0
 _LOW_FLIGHT = 2000.0
 _SEED = 20_190_101
 
@@ -77,13 +79,13 @@ class Simulation:
             )
 
         # Gravity on the ground is drawn at a few heights, and interpolated. Each other group has one of its own.
-        levels = ChebyshevAxis(float(ground.min()), float(ground.max()), 3 if np.ptp(ground) > _FLAT else 1)
+        levels = ChebyshevAxis(float(ground.min()), float(ground.max()), _level_count(float(np.ptp(ground))))
         is_plain = (sites.kind == GRAVITY) & (sites.clearance == 0)
         plain = np.flatnonzero(is_plain)
         plain_splines = _splines_at(sites, plain, mesh, (rows, columns))
         at_sites = levels.weights(np.clip(sites.height[plain], levels.low - _FLAT, levels.high + _FLAT)).T
         whole_ground = np.pad(ground, ((0, rows - len(ground)), (0, columns - ground.shape[1])), mode="edge")
-        at_nodes = np.moveaxis(levels.weights(whole_ground), -1, 0).astype(np.float32)
+        at_nodes = np.moveaxis(levels.weights(whole_ground), -1, 0).astype(np.float32, order="C")
         by_level = [response(GRAVITY, height, 0.0) for height in levels.nodes.tolist()]
         views = []
         for members in _groups(sites, np.flatnonzero(~is_plain)):
@@ -94,18 +96,17 @@ class Simulation:
 
         def draw(number: int) -> tuple[Array, Array, Array]:
             random = np.random.default_rng([_SEED, number])
-            waves = random.standard_normal((*wavenumber.shape, 2), np.float32).view(np.complex64)[..., 0]
+            waves = _random_waves(wavenumber.shape, random)
             signal = random.standard_normal(len(sites)) * math.sqrt(unresolved) * (sites.clearance == 0)
             field = np.zeros((rows, columns), np.float32)
             for own, site_shares, node_shares in zip(by_level, at_sites, at_nodes, strict=True):
-                coefficients = fft.irfft2(waves * own, (rows, columns), norm="forward")
+                coefficients = _synthesised(waves * own, columns)
                 signal[plain] += site_shares * (plain_splines @ coefficients.ravel())
                 field += node_shares * coefficients
             for members, own, splines in views:
-                signal[members] += splines @ fft.irfft2(waves * own, (rows, columns), norm="forward").ravel()
-            for axis in (0, 1):
-                field = (4 * field + np.roll(field, 1, axis) + np.roll(field, -1, axis)) / 6
-            return field, signal, _draw_noise(system.noise, white, sites, random) + _draw_biases(collocated, random)
+                signal[members] += splines @ _synthesised(waves * own, columns).ravel()
+            noise = _draw_noise(system.noise, white, sites, random) + _draw_biases(collocated, random)
+            return _at_nodes(field), signal, noise
 
         fields, signals, noises = zip(*run_tasks(draw, range(DRAWS), "uncertainty"), strict=True)
         return cls(collocated, mesh, north, east, list(fields), Draws(np.array(signals), np.array(noises)), unresolved)
@@ -151,6 +152,38 @@ class Simulation:
         if number < _SLOPE_DRAWS:
             factors += [1j * GRS80.mean_radius * self.north, 1j * GRS80.mean_radius * self.east]
         return [fft.irfft2(spectrum * factor, error.shape)[:rows, :columns] ** 2 for factor in factors]
+
+
+def _level_count(relief: float) -> int:
+    """At how many heights the field on the ground is drawn, for a range of heights in metres."""
+    if relief <= _FLAT:
+        return 1
+    return 2 if relief <= _HILLY else 3
+
+
+def _random_waves(shape: tuple[int, ...], random: np.random.Generator) -> Array:
+    """Amplitudes ±1 ± i. Their sums are as Gaussian as those of normal ones, which take ten times longer to draw."""
+    count = 2 * math.prod(shape)
+    bits = np.unpackbits(np.frombuffer(random.bytes(math.ceil(count / 8)), np.uint8), count=count)
+    return (1 - 2 * bits.view(np.int8)).astype(np.float32).view(np.complex64).reshape(shape)
+
+
+def _synthesised(waves: Array, columns: int) -> Array:
+    """The sum of some waves on the plane. They are overwritten, which spares the copy that `irfft2` makes."""
+    return fft.irfft(fft.ifft(waves, axis=0, norm="forward", overwrite_x=True), columns, norm="forward")
+
+
+def _at_nodes(coefficients: Array) -> Array:
+    """The values of a periodic cubic spline."""
+    padded = np.pad(coefficients, 1, mode="wrap")
+    by_rows = 4 * padded[1:-1]
+    by_rows += padded[:-2]
+    by_rows += padded[2:]
+    values = 4 * by_rows[:, 1:-1]
+    values += by_rows[:, :-2]
+    values += by_rows[:, 2:]
+    values /= 36
+    return values
 
 
 def _groups(sites: Sites, among: Array) -> list[Array]:

@@ -34,6 +34,11 @@ def compiled_lean(function: Callable[_Parameters, _Result]) -> Callable[..., _Re
     return _cached(function, _LEAN_OPTIONS)
 
 
+def compiled_rough(function: Callable[_Parameters, _Result]) -> Callable[..., _Result]:
+    """As `compiled`, for finite numbers in single precision. Their roots may be off in the last two bits."""
+    return _cached(function, {**_OPTIONS, "fastmath": True})
+
+
 def inlined_lean(function: Callable[_Parameters, _Result]) -> Callable[..., _Result]:
     """A helper of a `compiled_lean` loop."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_LEAN_OPTIONS)(function)

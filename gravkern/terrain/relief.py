@@ -32,7 +32,7 @@ _FADE_SAMPLES = 1001
 # An elevation grid can miss a station's height by this many metres, or by this share of a cell's side.
 _LEAST_FLYING_HEIGHT = 300.0
 _STEEPEST_ERROR = 1 / 3
-_POINTS_PER_BATCH = 1_000_000
+_POINTS_PER_BATCH = 65_536
 # Cubic convolution and the roughness reach this many cells from a point's own.
 _FOOTING_BORDER = 2
 _CELLS_PER_BAND = 4_000_000

@@ -66,13 +66,15 @@ def screen(inverse: Array, values: Array, x: Array, y: Array, survey: Array, typ
         if cleared[worst] or scores[worst] < _SUSPECT_SCORE:
             break
         nearest = _nearest_of_survey(x, y, survey, rejected, worst)
-        cluster, cluster_score = _best_cluster(inverse, weights, x, y, nearest)
-        is_cluster = cluster.size > 1 and cluster_score > _CLUSTER_GAIN * scores[worst]
-        if is_cluster and cluster_score > _CLUSTER_SCORE * _roughness(scores, nearest[: 2 * _LARGEST_CLUSTER]):
-            for member in cluster:
-                sweep(inverse, weights, member)
-                rejected[member] = True
-            continue
+        candidates = nearest[: 2 * _LARGEST_CLUSTER]
+        least = max(_CLUSTER_GAIN * scores[worst], _CLUSTER_SCORE * _roughness(scores, candidates))
+        if _joint_score(inverse, weights, candidates) > least:
+            cluster, cluster_score = _best_cluster(inverse, weights, x, y, candidates)
+            if cluster.size > 1 and cluster_score > least:
+                for member in cluster:
+                    sweep(inverse, weights, member)
+                    rejected[member] = True
+                continue
         is_large = abs(weights[worst]) > _LEAST_BLUNDER * inverse[worst, worst]
         if is_large and scores[worst] > _SINGLE_SCORE * _roughness(scores, nearest[:_NEIGHBOURS]):
             sweep(inverse, weights, worst)
@@ -137,9 +139,30 @@ def _nearest_of_survey(x: Array, y: Array, survey: Array, rejected: Array, centr
 
 
 @compiled
-def _best_cluster(inverse: Array, weights: Array, x: Array, y: Array, nearest: Array) -> tuple[Array, float]:
+def _joint_score(inverse: Array, weights: Array, members: Array) -> float:
+    """√(w Q⁻¹ w) over a set: its score if each member may shift as it likes. No cluster within it can score more."""
+    size = members.size
+    matrix = np.empty((size, size + 1))
+    for row in range(size):
+        for column in range(row, size):
+            matrix[row, column] = inverse[members[row], members[column]]
+        matrix[row, size] = weights[members[row]]
+    square = 0.0
+    for step in range(size):
+        pivot = matrix[step]
+        if pivot[step] <= 0:  # rounding has spoilt the bound
+            return math.inf
+        square += pivot[size] ** 2 / pivot[step]
+        for row in range(step + 1, size):
+            factor = pivot[row] / pivot[step]
+            for column in range(np.uint64(row), np.uint64(size + 1)):
+                matrix[row, column] -= factor * pivot[column]
+    return math.sqrt(square)
+
+
+@compiled
+def _best_cluster(inverse: Array, weights: Array, x: Array, y: Array, candidates: Array) -> tuple[Array, float]:
     """The set whose common shift is most significant, and its score: the best disc, and then single changes to it."""
-    candidates = nearest[: 2 * _LARGEST_CLUSTER]
     inside = np.zeros(candidates.size, np.bool_)
     best = 0.0
     for centre in candidates[:_NEIGHBOURS]:

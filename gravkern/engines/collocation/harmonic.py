@@ -16,7 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.runtime.jit import compiled
+from gravkern.engines.lanes import WIDTH, aligned, load, rough_inverse_root, spread, store
+from gravkern.runtime.jit import compiled, compiled_lean, compiled_rough
+
+#: The RMS error of `rough_covariances`, as a share of the variance.
+ROUGH_ERROR = 3e-7
 
 
 class Terms(NamedTuple):
@@ -41,38 +45,76 @@ class Probes(NamedTuple):
 @compiled
 def covariances(left: Probes, right: Probes, terms: Terms, lower_only: bool) -> Array:
     """The matrix [left, right] in mGal². With `lower_only`, what lies above its diagonal is left at zero."""
-    matrix = np.zeros((left.x.size, right.x.size))
-    squares = np.empty(right.x.size)
+    matrix = np.empty((left.x.size, right.x.size))
+    # The lanes read whole vectors, so the right side is padded to a whole number of those.
+    padded_size = -(-right.x.size // WIDTH) * WIDTH
+    padded = aligned(4 * padded_size).reshape(4, padded_size)
+    for index, values in enumerate((right.x, right.y, right.height, right.clearance)):
+        padded[index, : values.size] = values
+        padded[index, values.size :] = values[-1:].sum()
+    line = aligned(padded_size)
     gradients = np.flatnonzero((right.along_x != 0) | (right.along_y != 0))
     for row in range(left.x.size):
         count = row + 1 if lower_only else right.x.size
+        matrix[row, count:] = 0.0
         if left.along_x[row] != 0 or left.along_y[row] != 0:
             for column in range(count):
                 matrix[row, column] = _with_gradient(left, row, right, column, terms)
             continue
-        x = left.x[row]
-        y = left.y[row]
+        _fill_gravity(left.x[row], left.y[row], left.height[row], left.clearance[row], padded, count, terms, line)
+        target = matrix[row]
         for column in range(np.uint64(count)):
-            squares[column] = (right.x[column] - x) ** 2 + (right.y[column] - y) ** 2
-        for term in range(terms.depth.size):
-            own = left.clearance[row] if terms.follows_ground[term] else left.height[row]
-            others = right.clearance if terms.follows_ground[term] else right.height
-            _add_gravity(matrix[row, :count], squares, others, terms.depth[term] + own, terms.strength[term])
+            target[column] = line[column]
         for gradient in gradients:
             if gradient < count:
                 matrix[row, gradient] = _with_gradient(left, row, right, gradient, terms)
     return matrix
 
 
-@compiled
-def _add_gravity(row: Array, squares: Array, heights: Array, depth: float, strength: float) -> None:
-    for column in range(row.size):
-        rise = depth + heights[column]
-        square = squares[column] + rise * rise
-        # Refining a root in single precision, by the binomial series, is quicker than taking it in double.
-        inverse = np.float64(np.float32(1) / np.sqrt(np.float32(square)))
-        error = 1 - square * inverse * inverse
-        row[column] += strength * rise * inverse * inverse * inverse * (1 + error * (1.5 + 1.875 * error))
+@compiled_lean
+def _fill_gravity(
+    x: float, y: float, height: float, clearance: float, others: Array, count: int, terms: Terms, line: Array
+) -> None:
+    """The covariances of gravity at one probe with that at `count` of others[x, y, height or clearance; probe]."""
+    size = others.shape[1]
+    for start in range(0, count, WIDTH):
+        along_x = load(others, start) - x
+        along_y = load(others, size + start) - y
+        across = along_x * along_x + along_y * along_y
+        total = spread(0.0)
+        for term in range(terms.depth.size):
+            if terms.follows_ground[term]:
+                rise = load(others, 3 * size + start) + (terms.depth[term] + clearance)
+            else:
+                rise = load(others, 2 * size + start) + (terms.depth[term] + height)
+            square = across + rise * rise
+            inverse = rough_inverse_root(square)
+            inverse_square = inverse * inverse
+            # One of Newton's steps takes the cube to 1e-13.
+            refined = 2.5 * terms.strength[term] - (1.5 * terms.strength[term]) * (square * inverse_square)
+            total += rise * inverse * inverse_square * refined
+        store(line, start, total)
+
+
+@compiled_rough
+def rough_covariances(left: Probes, right: Probes, terms: Terms) -> Array:
+    """As `covariances` of gravity alone, in single precision: three times as quick, and right to `ROUGH_ERROR`."""
+    matrix = np.zeros((left.x.size, right.x.size), np.float32)
+    across = np.empty(right.x.size, np.float32)
+    heights = right.height.astype(np.float32)
+    clearances = right.clearance.astype(np.float32)
+    for row in range(left.x.size):
+        for column in range(across.size):
+            across[column] = (right.x[column] - left.x[row]) ** 2 + (right.y[column] - left.y[row]) ** 2
+        for term in range(terms.depth.size):
+            strength = np.float32(terms.strength[term])
+            follows_ground = terms.follows_ground[term]
+            depth = np.float32(terms.depth[term] + (left.clearance[row] if follows_ground else left.height[row]))
+            for column in range(across.size):
+                rise = depth + (clearances[column] if follows_ground else heights[column])
+                inverse = np.float32(1) / np.sqrt(across[column] + rise * rise)
+                matrix[row, column] += strength * (rise * inverse) * (inverse * inverse)
+    return matrix
 
 
 @compiled

@@ -7,12 +7,15 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.collocation import lapack
-from gravkern.geoid.collocation.sites import Spots
+from gravkern.engines.collocation.harmonic import ROUGH_ERROR, rough_covariances
+from gravkern.geoid.collocation.sites import GRAVITY, Spots
 from gravkern.geoid.collocation.system import System
 from gravkern.runtime.tasks import run_tasks
 
 # A patch with a large void takes its spots this many at a time, which keeps the matrix in the processor's cache.
 _SPOTS_AT_ONCE = 512
+# Single precision is used where its rounding moves a prediction by less than this many mGal.
+_NEGLIGIBLE_ROUNDING = 1e-3
 
 
 class Draws(NamedTuple):
@@ -73,10 +76,20 @@ def _predict_patch(
         inverse = lapack.invert(equations.matrix)
         weights = data @ inverse
 
+    # Very exact data have large weights of either sign, which magnify the rounding of their ties.
+    rounding = ROUGH_ERROR * strength * system.covariance.variance * np.linalg.norm(weights[0])
+    is_gravity = np.all(system.sites.kind[index] == GRAVITY) and np.all(spots.kind[members[number]] == GRAVITY)
+    is_rough = is_gravity and result.variance is None and rounding < _NEGLIGIBLE_ROUNDING
+    if is_rough:
+        weights = weights.astype(np.float32)
+
     for start in range(0, members[number].size, _SPOTS_AT_ONCE):
         own = members[number][start : start + _SPOTS_AT_ONCE]
         probes = system.covariance.probes(spots, own, equations.plane)
-        ties = system.signal(number, probes, equations.probes)
+        if is_rough:
+            ties = rough_covariances(probes, equations.probes, system.terms(number))
+        else:
+            ties = system.signal(number, probes, equations.probes)
         predicted = weights @ ties.T
         result.signal[own] = predicted[0]
         result.strength[own] = strength

@@ -129,12 +129,13 @@ def _screen_patch(
     index = patch.sites[used]
     own = int(used[: patch.own].sum())
     equations = system.equations(number, index)
-    lapack.mirror(equations.matrix)
     parameters, design = biases.design(index)
     # Blunders are looked for with the biases free, so that a biased survey is not taken for a mass of them.
-    free = equations.matrix + design * biases.prior_variances[parameters] @ design.T
+    free = equations.matrix
+    if parameters.size:
+        free = free + design * biases.prior_variances[parameters] @ design.T
     is_far = ~patch.near[used]
-    far_part = free[is_far][:, is_far]
+    far_part = _part(free, is_far)
     inverse = lapack.invert(free)
     found = screen(inverse, values[index], equations.probes.x, equations.probes.y, sites.survey[index], typical)
     score = found.misfit / np.sqrt(found.variance)
@@ -143,14 +144,14 @@ def _screen_patch(
     is_earlier = system.patches.owners[index] < number
     normals = _normals(equations.matrix, design, values[index], good & is_own, good & is_earlier, parameters)
 
-    if found.rejected.any():
-        inverse *= np.outer(good, good)
+    inverse[found.rejected] = 0.0
+    inverse[:, found.rejected] = 0.0
     squares = np.square(inverse)
     white_variances = system.loudness[number] * system.noise.white(index)
     slope, information = _scale_score(inverse, squares, values[index], white_variances, int(good.sum()))
     far = np.flatnonzero(is_far & good)
     if far.size:
-        far_inverse = lapack.invert(np.ascontiguousarray(far_part[good[is_far]][:, good[is_far]]))
+        far_inverse = lapack.invert(_part(far_part, good[is_far]))
         of_far = _scale_score(far_inverse, far_inverse**2, values[index[far]], white_variances[far], far.size)
         slope, information = slope - of_far[0], information - of_far[1]
     present = np.log([system.strengths[number], system.loudness[number]])
@@ -174,13 +175,18 @@ def _screen_patch(
     )
 
 
+def _part(matrix: Array, chosen: Array) -> Array:
+    """A copy of the chosen rows and columns."""
+    return matrix.compress(chosen, axis=0).compress(chosen, axis=1)
+
+
 def _normals(matrix: Array, design: Array, values: Array, own: Array, given: Array, parameters: Array) -> Normals:
     """The normal equations of the biases from some sites given others: those of both, less those of the others."""
     sums = np.zeros((parameters.size, parameters.size + 1))
     if parameters.size:
         for chosen, sign in ((own | given, 1), (given, -1)):
             if chosen.any():
-                weighted = lapack.solve(np.ascontiguousarray(matrix[chosen][:, chosen]), design[chosen].T)
+                weighted = lapack.solve(_part(matrix, chosen), design[chosen].T)
                 sums += sign * weighted @ np.column_stack([design[chosen], values[chosen]])
     return Normals(parameters, sums[:, :-1], sums[:, -1])
 

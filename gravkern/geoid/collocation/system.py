@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.engines.collocation.harmonic import Probes, covariances
+from gravkern.engines.collocation.harmonic import Probes, Terms, covariances
 from gravkern.geoid.collocation.covariance import Covariance
 from gravkern.geoid.collocation.noise import Noise
 from gravkern.geoid.collocation.patches import Patches
@@ -58,5 +58,9 @@ class System:
 
     def signal(self, number: int, left: Probes, right: Probes, *, lower_only: bool = False) -> Array:
         """The covariance of a patch's signal between two sets of probes."""
+        return covariances(left, right, self.terms(number), lower_only)
+
+    def terms(self, number: int) -> Terms:
+        """Those of the covariance, with a patch's strength."""
         terms = self.covariance.terms
-        return covariances(left, right, terms._replace(strength=terms.strength * self.strengths[number]), lower_only)
+        return terms._replace(strength=terms.strength * self.strengths[number])
