@@ -147,11 +147,11 @@ class Simulation:
         rows, columns = self.mesh.shape
         error = -size * self.fields[number]
         error[:rows, :columns] += prediction.draws[number].reshape(rows, columns)
-        spectrum = fft.rfft2(error) * response
+        spectrum = fft.rfft2(error, norm="forward") * response
         factors: list[Array | float] = [1.0]
         if number < _SLOPE_DRAWS:
             factors += [1j * GRS80.mean_radius * self.north, 1j * GRS80.mean_radius * self.east]
-        return [fft.irfft2(spectrum * factor, error.shape)[:rows, :columns] ** 2 for factor in factors]
+        return [_synthesised(spectrum * factor, error.shape[1], rows)[:, :columns] ** 2 for factor in factors]
 
 
 def _level_count(relief: float) -> int:
@@ -168,9 +168,9 @@ def _random_waves(shape: tuple[int, ...], random: np.random.Generator) -> Array:
     return (1 - 2 * bits.view(np.int8)).astype(np.float32).view(np.complex64).reshape(shape)
 
 
-def _synthesised(waves: Array, columns: int) -> Array:
-    """The sum of some waves on the plane. They are overwritten, which spares the copy that `irfft2` makes."""
-    return fft.irfft(fft.ifft(waves, axis=0, norm="forward", overwrite_x=True), columns, norm="forward")
+def _synthesised(waves: Array, columns: int, rows: int | None = None) -> Array:
+    """The sum of some waves on the plane, or on its first rows. They are overwritten, which spares a copy."""
+    return fft.irfft(fft.ifft(waves, axis=0, norm="forward", overwrite_x=True)[:rows], columns, norm="forward")
 
 
 def _at_nodes(coefficients: Array) -> Array:

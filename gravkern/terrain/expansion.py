@@ -69,10 +69,8 @@ def mass_coefficients(pyramid: Pyramid, degree: int, gm: float, radius: float) -
     flat = masses.reshape(-1, longitudes.size)
     spheres = np.array([(to_latitudes * share) @ flat for share in radii.weights(distance.ravel()).T])
 
-    coefficients = _analysed(spheres, radii.nodes / radius, latitudes.nodes, longitudes.nodes, degree, top_order)
-    coefficients *= GRAVITATIONAL_CONSTANT / gm / (2 * np.arange(degree + 1) + 1)
-    coefficients[1:] *= math.sqrt(2)  # the engine's functions have a mean square of 1 at every order
-    return coefficients
+    spheres *= GRAVITATIONAL_CONSTANT / gm
+    return _analysed(spheres, radii.nodes / radius, latitudes.nodes, longitudes.nodes, degree, top_order)
 
 
 def _height_range(level: Level) -> tuple[float, float]:
@@ -116,19 +114,23 @@ def _area(ellipsoid: Ellipsoid, lat: Array, height: Array) -> Array:
 
 
 def _analysed(spheres: Array, ratios: Array, lat: Array, lon: Array, degree: int, top_order: int) -> Array:
-    """Σ spheres[radius, latitude, longitude] ratio^n P_nm exp(−imλ), as [order, degree]."""
+    """Σ spheres[radius, latitude, longitude] ratio^n P̄_nm exp(−imλ)/(2n + 1), as [order, degree]."""
     rings = Rings(np.radians(lat), None)
-    growth = ratios[:, None] ** np.arange(degree + 1)
+    # As in Horner's rule, the sum is carried from each sphere to the next, and from the last to the model's own.
+    steps = ratios / np.append(ratios[1:], 1.0)
+    growth = np.repeat(steps[:, None] ** np.arange(degree + 1), 2, axis=1)  # for real and imaginary parts
+    # The engine's functions have a mean square of 1 at every order, and geodesy's have 2 at all but order 0.
+    growth[-1] *= math.sqrt(2) / np.repeat(2 * np.arange(degree + 1) + 1, 2)
     coefficients = np.zeros((degree + 1, degree + 1), complex)
 
     def analyse_orders(orders: slice) -> None:
         phase = np.outer(np.radians(lon), np.arange(orders.start, orders.stop))
         waves = spheres @ np.exp(-1j * phase).view(float)
-        own = np.empty((orders.stop - orders.start, degree + 1), complex)
+        own = coefficients[orders]
         for sphere, factors in zip(waves.view(complex), growth, strict=True):
-            own[:] = 0
             rings.project(np.ascontiguousarray(sphere.T), orders.start, own)
-            coefficients[orders, orders.start :] += own[:, orders.start :] * factors[orders.start :]
+            own.view(float)[:, 2 * orders.start :] *= factors[2 * orders.start :]
 
     run_blocks(analyse_orders, top_order + 1, _ORDERS_PER_BLOCK, "harmonics of the masses")
+    coefficients[0] /= math.sqrt(2)
     return coefficients

@@ -19,8 +19,9 @@ from gravkern.arrays import Array
 from gravkern.engines.lanes import WIDTH, aligned, load, rough_inverse_root, spread, store
 from gravkern.runtime.jit import compiled, compiled_lean, compiled_rough
 
-#: The RMS error of `rough_covariances`, as a share of the variance.
+#: The RMS error of a covariance in single precision, as a share of the variance.
 ROUGH_ERROR = 3e-7
+_SPOTS_IN_CACHE = 256
 
 
 class Terms(NamedTuple):
@@ -96,14 +97,29 @@ def _fill_gravity(
         store(line, start, total)
 
 
+@compiled
+def rough_predictions(spots: Probes, sites: Probes, terms: Terms, weights: Array) -> Array:
+    """weights[draw, site] times the covariances of gravity at the sites and the spots: [draw, spot].
+
+    In single precision, which is three times as quick, and holds the covariances to `ROUGH_ERROR`.
+    """
+    by_site = np.ascontiguousarray(weights.T.astype(np.float32))
+    predicted = np.empty((spots.x.size, len(weights)), np.float32)
+    for first in range(0, spots.x.size, _SPOTS_IN_CACHE):
+        stop = min(first + _SPOTS_IN_CACHE, spots.x.size)
+        np.dot(_rough_covariances(spots, first, stop, sites, terms), by_site, predicted[first:stop])
+    return predicted.T
+
+
 @compiled_rough
-def rough_covariances(left: Probes, right: Probes, terms: Terms) -> Array:
-    """As `covariances` of gravity alone, in single precision: three times as quick, and right to `ROUGH_ERROR`."""
-    matrix = np.zeros((left.x.size, right.x.size), np.float32)
+def _rough_covariances(left: Probes, first: int, stop: int, right: Probes, terms: Terms) -> Array:
+    """As `covariances` of gravity alone, for the left probes from `first` to `stop`."""
+    matrix = np.zeros((stop - first, right.x.size), np.float32)
     across = np.empty(right.x.size, np.float32)
     heights = right.height.astype(np.float32)
     clearances = right.clearance.astype(np.float32)
-    for row in range(left.x.size):
+    for row in range(first, stop):
+        line = matrix[row - first]
         for column in range(across.size):
             across[column] = (right.x[column] - left.x[row]) ** 2 + (right.y[column] - left.y[row]) ** 2
         for term in range(terms.depth.size):
@@ -113,7 +129,7 @@ def rough_covariances(left: Probes, right: Probes, terms: Terms) -> Array:
             for column in range(across.size):
                 rise = depth + (clearances[column] if follows_ground else heights[column])
                 inverse = np.float32(1) / np.sqrt(across[column] + rise * rise)
-                matrix[row, column] += strength * (rise * inverse) * (inverse * inverse)
+                line[column] += strength * (rise * inverse) * (inverse * inverse)
     return matrix
 
 

@@ -1,55 +1,59 @@
-"""Cholesky's method by SciPy's LAPACK, called so that other threads go on meanwhile.
+"""Cholesky's method by SciPy's LAPACK, for compiled loops and for threads.
 
-SciPy's own wrappers hold the interpreter's lock. Matrices are float64 in C order, and only their lower triangles count.
+SciPy's own wrappers hold the interpreter's lock, and Numba's have no inverse of a positive definite matrix. Matrices
+are float64 in C order, and only their lower triangles count.
 """
 
-import ctypes
-import functools
-from collections.abc import Callable
-
 import numpy as np
+from llvmlite import binding
+from numba import types
 from numba.extending import get_cython_function_address
 
 from gravkern.arrays import Array
 from gravkern.runtime.jit import compiled
 
-# To LAPACK, which reads columns, our lower triangle is the upper one.
-_TRIANGLE = b"U"
+# LAPACK inverts a triangle at a third of the speed of BLAS's products, so it is given none with more rows than this.
+_LARGEST_TRIANGLE = 48
+# Fortran takes everything by its address. To LAPACK, which reads columns, our lower triangle is the upper one.
+_UPPER, _PLAIN, _LEFT, _RIGHT = (np.array([letter], np.uint8) for letter in b"UNLR")
+_PLUS = np.array([1.0])
+_MINUS = np.array([-1.0])
 
 
-@functools.cache
-def _routine(name: str, arguments: int) -> Callable[..., None]:
-    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
+def _routine(library: str, name: str, arguments: int) -> types.ExternalFunction:
+    """It is linked by name, so that loops which call it can be cached on disk."""
+    binding.add_symbol(f"gravkern_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    return types.ExternalFunction(f"gravkern_{name}", types.void(*[types.voidptr] * arguments))
 
 
-def _call(name: str, *arguments: int | Array) -> None:
-    """Call a routine whose first argument is the triangle and whose last is the status."""
-    status = ctypes.c_int(0)
-    pointers = [
-        ctypes.byref(ctypes.c_int(argument)) if isinstance(argument, int) else argument.ctypes.data
-        for argument in arguments
-    ]
-    _routine(name, len(arguments) + 2)(_TRIANGLE, *pointers, ctypes.byref(status))
-    if status.value:
-        raise np.linalg.LinAlgError(f"{name} failed with status {status.value}")
+_factorise = _routine("lapack", "dpotrf", 5)
+_substitute = _routine("lapack", "dpotrs", 8)
+_invert_small_triangle = _routine("lapack", "dtrtri", 6)
+_multiply_by_transpose = _routine("lapack", "dlauum", 5)
+_multiply_by_triangle = _routine("blas", "dtrmm", 11)
 
 
+@compiled
 def invert(matrix: Array) -> Array:
     """Turn a positive definite matrix into its whole inverse."""
-    size = len(matrix)
-    _call("dpotrf", size, matrix, size)
-    _call("dpotri", size, matrix, size)
+    _cholesky(matrix)
+    _invert_triangle(matrix)
+    size, status = _integer(len(matrix)), _integer(0)
+    _multiply_by_transpose(_UPPER.ctypes, size.ctypes, matrix.ctypes, size.ctypes, status.ctypes)
     mirror(matrix)
     return matrix
 
 
+@compiled
 def solve(matrix: Array, right_sides: Array) -> Array:
     """The solutions [side, unknown] for right_sides[side, equation]. The matrix is destroyed."""
-    size = len(matrix)
-    solutions = np.array(right_sides, float, order="C")
-    _call("dpotrf", size, matrix, size)
-    _call("dpotrs", size, len(solutions), matrix, size, solutions, size)
+    _cholesky(matrix)
+    solutions = right_sides.copy()
+    size, sides, status = _integer(len(matrix)), _integer(len(solutions)), _integer(0)
+    _substitute(
+        _UPPER.ctypes, size.ctypes, sides.ctypes,
+        matrix.ctypes, size.ctypes, solutions.ctypes, size.ctypes, status.ctypes
+    )  # fmt: skip
     return solutions
 
 
@@ -59,3 +63,56 @@ def mirror(matrix: Array) -> None:
     for row in range(len(matrix)):
         for column in range(row):
             matrix[column, row] = matrix[row, column]
+
+
+@compiled
+def part(matrix: Array, chosen: Array) -> Array:
+    """The lower triangle of the chosen rows and columns, as a new matrix."""
+    index = np.flatnonzero(chosen)
+    result = np.zeros((index.size, index.size))
+    for row in range(index.size):
+        for column in range(row + 1):
+            result[row, column] = matrix[index[row], index[column]]
+    return result
+
+
+@compiled
+def _integer(value: int) -> Array:
+    return np.full(1, value, np.int32)
+
+
+@compiled
+def _cholesky(matrix: Array) -> None:
+    size, status = _integer(len(matrix)), _integer(0)
+    _factorise(_UPPER.ctypes, size.ctypes, matrix.ctypes, size.ctypes, status.ctypes)
+    if status[0]:
+        raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
+
+
+@compiled
+def _invert_triangle(triangle: Array) -> None:
+    """In place: small triangles on the diagonal first, and then pairs of them, again and again.
+
+    The inverse of [[A, 0], [B, C]] has the corner −C⁻¹ B A⁻¹.
+    """
+    size = len(triangle)
+    stride, status = _integer(size), _integer(0)
+    side = size
+    while side > _LARGEST_TRIANGLE:
+        side = (side + 1) // 2
+    for first in range(0, size, side):
+        rows = _integer(min(side, size - first))
+        small = triangle[first, first:]
+        _invert_small_triangle(_UPPER.ctypes, _PLAIN.ctypes, rows.ctypes, small.ctypes, stride.ctypes, status.ctypes)
+    while side < size:
+        for middle in range(side, size, 2 * side):
+            first = middle - side
+            corner = triangle[middle, first:]
+            columns, rows = _integer(side), _integer(min(side, size - middle))
+            # To BLAS the corner is transposed, and so are its sides.
+            for start, hand, sign in ((first, _LEFT, _MINUS), (middle, _RIGHT, _PLUS)):
+                _multiply_by_triangle(
+                    hand.ctypes, _UPPER.ctypes, _PLAIN.ctypes, _PLAIN.ctypes, columns.ctypes, rows.ctypes, sign.ctypes,
+                    triangle[start, start:].ctypes, stride.ctypes, corner.ctypes, stride.ctypes,
+                )  # fmt: skip
+        side *= 2

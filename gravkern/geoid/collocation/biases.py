@@ -99,6 +99,8 @@ class Biases:
 
     def design(self, index: Array) -> tuple[Array, Array]:
         """The free parameters that some sites have, and the matrix [site, parameter] of which has which."""
+        if not self.is_free.any():
+            return np.empty(0, int), np.empty((index.size, 0))
         survey = self.survey_of_site[index]
         line = self.line_of_site[index]
         line = np.where(line == NO_LINE, survey, self.surveys + line)

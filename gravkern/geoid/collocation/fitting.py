@@ -6,7 +6,7 @@ Dense blocks tell the noise and the shallow bands, and blocks of ever more thinn
 does not grow with the data.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,8 +17,9 @@ from scipy.spatial import KDTree
 from gravkern.arrays import Array
 from gravkern.engines.collocation import lapack
 from gravkern.engines.collocation.harmonic import add_correlated, covariances
+from gravkern.engines.collocation.likelihood import Score, block_score
 from gravkern.geoid.collocation.covariance import Covariance
-from gravkern.geoid.collocation.noise import LEAST_VARIANCE, Noise
+from gravkern.geoid.collocation.noise import Noise
 from gravkern.geoid.collocation.sites import Sites
 from gravkern.robust import MEDIAN_TO_DEVIATION
 from gravkern.runtime.tasks import run_tasks
@@ -34,8 +35,6 @@ _MOST_STEPS = 14
 # A step divides no variance by more than this, and one that gains less log-likelihood than this is the last.
 _LARGEST_DROP = 100.0
 _LEAST_GAIN = 2.0
-# A site that misses by this many of its block's own deviations is given that much noise, so that it cannot set the fit.
-_SUSPECT_SCORE = 4.5
 # A variance below this share of its standard deviation is taken as zero, which saves its terms.
 _NEGLIGIBLE = 0.05
 
@@ -46,8 +45,7 @@ class Fitted(NamedTuple):
     noise_covariance: Array  # of the estimates of the noise's variances
 
 
-@dataclass
-class _Block:
+class _Block(NamedTuple):
     values: Array
     fixed: Array  # the part of the covariance that is not estimated
     parameters: Array  # the bands come first, then the noise's
@@ -151,31 +149,9 @@ def _block(sites: Sites, index: Array, covariance: Covariance, noise: Noise, bia
     )
 
 
-def _score(block: _Block, variances: Array) -> tuple[Array, Array]:
+def _score(block: _Block, variances: Array) -> Score:
     """The slope of a block's log-likelihood by each of its variances, and Fisher's information on them."""
-    matrix = block.fixed + np.tensordot(variances[block.parameters], block.bases, 1)
-    inverse = lapack.invert(matrix + np.diag(block.suspicion))
-    suspicion = _suspicion(block, inverse)
-    if suspicion.any() or block.suspicion.any():
-        block.suspicion = suspicion
-        inverse = lapack.invert(matrix + np.diag(suspicion))
-
-    weights = inverse @ block.values
-    size = weights.size
-    products = (block.bases.reshape(-1, size) @ inverse).reshape(-1, size, size)
-    slope = (block.bases @ weights @ weights - np.trace(products, axis1=1, axis2=2)) / 2
-    information = products.reshape(len(products), -1) @ products.swapaxes(1, 2).reshape(len(products), -1).T / 2
-    return slope, information
-
-
-def _suspicion(block: _Block, inverse: Array) -> Array:
-    """The square of the misfit of those sites that their neighbours predict far too badly; 0 for the others."""
-    precision = np.diag(inverse)
-    misfit = inverse @ block.values / precision
-    variance = np.maximum(1 / precision - block.suspicion, LEAST_VARIANCE)
-    scores = np.abs(misfit) / np.sqrt(variance)
-    typical = MEDIAN_TO_DEVIATION * np.median(scores)
-    return np.where(scores > _SUSPECT_SCORE * max(typical, 1.0), misfit**2, 0.0)
+    return block_score(block.fixed, block.bases, variances[block.parameters], block.values, block.suspicion)
 
 
 def _bounded_step(slope: Array, information: Array, least: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.spatial import KDTree
 
 from gravkern.arrays import Array
 from gravkern.engines.collocation.harmonic import Probes, add_correlated
+from gravkern.engines.collocation.likelihood import LEAST_VARIANCE
 from gravkern.geoid.collocation.sites import GRAVITY, NO_LINE, Sites
 
 WHITE = "white"
@@ -19,8 +21,6 @@ GRID = "grid"
 SHORE = "shore"
 DENSITY = "density"
 
-#: No site is taken to be more exact than this, in mGal². It also keeps the equations well conditioned.
-LEAST_VARIANCE = 1e-5
 # Correlated noise is tried with these lengths, in multiples of its survey's own spacing.
 _CORRELATION_SPACINGS = (1.5, 5.0)
 # Altimetry worsens towards land, over these distances in metres.
@@ -98,13 +98,14 @@ class Noise:
         """A term's standard deviation at some sites."""
         return term.size[index] * np.sqrt(self.variances[term.parameter[index]])
 
-    def white(self, index: Array | slice = slice(None)) -> Array:
-        """The estimated variance that some sites do not share with any other."""
-        return np.sum([self.deviations(term, index) ** 2 for term in self.terms if term.length == 0], axis=0)
+    @cached_property
+    def white(self) -> Array:
+        """The estimated variance that each site does not share with any other."""
+        return np.sum([self.deviations(term) ** 2 for term in self.terms if term.length == 0], axis=0)
 
     def add_to(self, matrix: Array, index: Array, probes: Probes, loudness: float) -> None:
         """Add the covariance of some sites to a lower triangle, the white part times a factor."""
-        matrix[np.diag_indices(index.size)] += self.known[index] + loudness * self.white(index)
+        matrix.flat[:: index.size + 1] += self.known[index] + loudness * self.white[index]
         for term in self.terms:
             if term.length > 0:
                 deviations = self.deviations(term, index)

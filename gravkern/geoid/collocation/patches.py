@@ -45,6 +45,7 @@ class Patches:
     """The patches, and the cuts that lead to each."""
 
     patches: list[Patch]
+    planes: Array  # the axes of each patch's plane, [patch, x or y, 3]
     _root: _Cut | int
     _cosine: float
 
@@ -53,15 +54,17 @@ class Patches:
         cosine = math.cos(math.radians(float(sites.lat.mean())))
         everything = np.arange(len(sites))
         if len(sites) <= _MOST_IN_ONE:
-            return cls([Patch(everything, len(sites), np.ones(len(sites), bool))], 0, cosine)
+            whole = Patch(everything, len(sites), np.ones(len(sites), bool))
+            return cls([whole], sites.planes_at([everything]), 0, cosine)
         places = _on_map(sites.lat, sites.lon, cosine)
         patches: list[Patch] = []
 
         def divide(own: Array, others: Array, low: Array, high: Array) -> _Cut | int:
             # A void beyond a box's last sites is the box's too, so the distance is to the box and not to them.
-            gaps = np.maximum(np.maximum(low[:, None] - places[:, others], places[:, others] - high[:, None]), 0)
-            distance = np.hypot(*gaps)
-            spacing = math.sqrt(np.prod(np.ptp(places[:, own], axis=1)) / own.size)
+            outside = places.take(others, axis=1)
+            gaps = outside - np.clip(outside, low[:, None], high[:, None])
+            distance = np.sqrt(gaps[0] ** 2 + gaps[1] ** 2)
+            spacing = math.sqrt(np.ptp(places[0, own]) * np.ptp(places[1, own]) / own.size)
             remoteness = distance / np.maximum(sites.rank[others], min(_LEAST_RANK_SHARE * spacing, sites.spacing))
             if own.size <= _MOST_OWN:
                 chosen = np.argsort(remoteness, kind="stable")[:_MOST_OTHERS]
@@ -82,7 +85,7 @@ class Patches:
             return _Cut(axis, place, below, above)
 
         root = divide(everything, everything[:0], places.min(axis=1), places.max(axis=1))
-        return cls(patches, root, cosine)
+        return cls(patches, sites.planes_at([patch.sites[: patch.own] for patch in patches]), root, cosine)
 
     @cached_property
     def owners(self) -> Array:

@@ -7,13 +7,15 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.collocation import lapack
-from gravkern.engines.collocation.harmonic import ROUGH_ERROR, rough_covariances
+from gravkern.engines.collocation.harmonic import ROUGH_ERROR, rough_predictions
 from gravkern.geoid.collocation.sites import GRAVITY, Spots
 from gravkern.geoid.collocation.system import System
 from gravkern.runtime.tasks import run_tasks
 
 # A patch with a large void takes its spots this many at a time, which keeps the matrix in the processor's cache.
+# In single precision the engine sees to that, and the limit only saves memory.
 _SPOTS_AT_ONCE = 512
+_ROUGH_SPOTS_AT_ONCE = 8192
 # Single precision is used where its rounding moves a prediction by less than this many mGal.
 _NEGLIGIBLE_ROUNDING = 1e-3
 
@@ -80,17 +82,16 @@ def _predict_patch(
     rounding = ROUGH_ERROR * strength * system.covariance.variance * np.linalg.norm(weights[0])
     is_gravity = np.all(system.sites.kind[index] == GRAVITY) and np.all(spots.kind[members[number]] == GRAVITY)
     is_rough = is_gravity and result.variance is None and rounding < _NEGLIGIBLE_ROUNDING
-    if is_rough:
-        weights = weights.astype(np.float32)
+    at_once = _ROUGH_SPOTS_AT_ONCE if is_rough else _SPOTS_AT_ONCE
 
-    for start in range(0, members[number].size, _SPOTS_AT_ONCE):
-        own = members[number][start : start + _SPOTS_AT_ONCE]
+    for start in range(0, members[number].size, at_once):
+        own = members[number][start : start + at_once]
         probes = system.covariance.probes(spots, own, equations.plane)
         if is_rough:
-            ties = rough_covariances(probes, equations.probes, system.terms(number))
+            predicted = rough_predictions(probes, equations.probes, system.terms(number), weights)
         else:
             ties = system.signal(number, probes, equations.probes)
-        predicted = weights @ ties.T
+            predicted = weights @ ties.T
         result.signal[own] = predicted[0]
         result.strength[own] = strength
         if result.draws is not None:

@@ -13,9 +13,8 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.collocation import lapack
-from gravkern.engines.collocation.blunders import screen
+from gravkern.engines.collocation.likelihood import LEAST_VARIANCE, PatchData, examine
 from gravkern.geoid.collocation.biases import Biases, Normals
-from gravkern.geoid.collocation.noise import LEAST_VARIANCE
 from gravkern.geoid.collocation.sites import NO_LINE
 from gravkern.geoid.collocation.system import System
 from gravkern.robust import MEDIAN_TO_DEVIATION
@@ -34,8 +33,6 @@ _LOUDNESS_SCATTER = 0.5
 _LEAST_STRENGTH = 0.01
 # One pass changes no variance by more than this factor.
 _LARGEST_CHANGE = 6.0
-# In those estimates no squared score counts for more than this.
-_LARGEST_SQUARE = 16.0
 # A line is bad as a whole if this share of at least so many sites is, or if its scores are this many times too large.
 _BAD_SHARE = 0.4
 _LEAST_LINE = 8
@@ -127,57 +124,38 @@ def _screen_patch(
     patch = system.patches.patches[number]
     used = ~skipped[patch.sites]
     index = patch.sites[used]
-    own = int(used[: patch.own].sum())
+    own = np.count_nonzero(used[: patch.own])
+    values = values[index]
+    survey = sites.survey[index]
     equations = system.equations(number, index)
     parameters, design = biases.design(index)
     # Blunders are looked for with the biases free, so that a biased survey is not taken for a mass of them.
     free = equations.matrix
     if parameters.size:
         free = free + design * biases.prior_variances[parameters] @ design.T
-    is_far = ~patch.near[used]
-    far_part = _part(free, is_far)
-    inverse = lapack.invert(free)
-    found = screen(inverse, values[index], equations.probes.x, equations.probes.y, sites.survey[index], typical)
-    score = found.misfit / np.sqrt(found.variance)
+    white_variances = system.loudness[number] * system.noise.white[index]
+    shares = system.loudness[number] / sites.count[index]
+    data = PatchData(values, equations.probes.x, equations.probes.y, survey, ~patch.near[used], white_variances, shares)
+    found, (slope, information), noise = examine(free, data, own, typical, biases.surveys)
     good = ~found.rejected
     is_own = np.arange(index.size) < own
     is_earlier = system.patches.owners[index] < number
-    normals = _normals(equations.matrix, design, values[index], good & is_own, good & is_earlier, parameters)
+    normals = _normals(equations.matrix, design, values, good & is_own, good & is_earlier, parameters)
 
-    inverse[found.rejected] = 0.0
-    inverse[:, found.rejected] = 0.0
-    squares = np.square(inverse)
-    white_variances = system.loudness[number] * system.noise.white(index)
-    slope, information = _scale_score(inverse, squares, values[index], white_variances, int(good.sum()))
-    far = np.flatnonzero(is_far & good)
-    if far.size:
-        far_inverse = lapack.invert(_part(far_part, good[is_far]))
-        of_far = _scale_score(far_inverse, far_inverse**2, values[index[far]], white_variances[far], far.size)
-        slope, information = slope - of_far[0], information - of_far[1]
     present = np.log([system.strengths[number], system.loudness[number]])
     inertia = np.array([_STRENGTH_SCATTER, _LOUDNESS_SCATTER]) ** -2
     changes = 1 + np.linalg.solve(information + np.diag(inertia), slope - inertia * present)
 
-    excess = (np.minimum(score**2, _LARGEST_SQUARE) - 1) * good
-    surveys = biases.surveys
-    white = (sites.survey[index, None] == np.arange(surveys)) * (system.loudness[number] * good / sites.count[index])[
-        :, None
-    ]
     return _Findings(
         sites=index[:own],
         misfit=found.misfit[:own],
-        score=score[:own],
+        score=found.misfit[:own] / np.sqrt(found.variance[:own]),
         is_blunder=found.rejected[:own],
         changes=np.clip(changes, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE),
-        noise_slope=(excess / found.variance)[:own] @ white[:own] / 2,
-        noise_information=white[:own].T @ squares[:own] @ white / 2,
+        noise_slope=noise.slope,
+        noise_information=noise.information,
         normals=normals,
     )
-
-
-def _part(matrix: Array, chosen: Array) -> Array:
-    """A copy of the chosen rows and columns."""
-    return matrix.compress(chosen, axis=0).compress(chosen, axis=1)
 
 
 def _normals(matrix: Array, design: Array, values: Array, own: Array, given: Array, parameters: Array) -> Normals:
@@ -186,29 +164,15 @@ def _normals(matrix: Array, design: Array, values: Array, own: Array, given: Arr
     if parameters.size:
         for chosen, sign in ((own | given, 1), (given, -1)):
             if chosen.any():
-                weighted = lapack.solve(_part(matrix, chosen), design[chosen].T)
+                weighted = lapack.solve(lapack.part(matrix, chosen), design[chosen].T)
                 sums += sign * weighted @ np.column_stack([design[chosen], values[chosen]])
     return Normals(parameters, sums[:, :-1], sums[:, -1])
-
-
-def _scale_score(inverse: Array, squares: Array, values: Array, white: Array, count: int) -> tuple[Array, Array]:
-    """The slope of the log-likelihood, and Fisher's information, for factors on all but the white noise, and on that.
-
-    With Q the inverse covariance, w = Q y and N the white noise, they need only w·y, w·Nw, tr QN and tr QNQN.
-    """
-    weights = inverse @ values
-    trace = np.diag(inverse) @ white
-    double_trace = white @ squares @ white
-    of_noise = weights**2 @ white - trace
-    slope = np.array([weights @ values - count - of_noise, of_noise]) / 2
-    mixed = trace - double_trace
-    return slope, np.array([[count - trace - mixed, mixed], [mixed, double_trace]]) / 2
 
 
 def _white_noise(system: System, findings: list[_Findings]) -> tuple[Array, Array, float]:
     """One of Fisher's steps for each survey's white noise: all variances, the deviations, and the largest change."""
     slope = np.sum([found.noise_slope for found in findings], axis=0)
-    information = np.diag(np.sum([found.noise_information for found in findings], axis=0))
+    information = np.sum([found.noise_information for found in findings], axis=0)
     precision = np.maximum(information, np.finfo(float).eps)
     variances = system.noise.variances.copy()
     old = np.maximum(variances[: slope.size], LEAST_VARIANCE)

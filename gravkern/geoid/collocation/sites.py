@@ -55,8 +55,13 @@ class Spots:
 
     def plane_at(self, index: Array) -> Array:
         """The axes towards east and north in the middle of some of the spots."""
-        north, east, _ = local_axes(self.lat[index].mean(), self.lon[index].mean())
-        return np.array([east, north])
+        return self.planes_at([index])[0]
+
+    def planes_at(self, groups: list[Array]) -> Array:
+        """The same for each of some groups: [group, x or y, 3]."""
+        lat, lon = ([coordinate[index].mean() for index in groups] for coordinate in (self.lat, self.lon))
+        north, east, _ = local_axes(lat, lon)
+        return np.stack([east, north], axis=1)
 
 
 @dataclass(frozen=True)

@@ -44,15 +44,14 @@ class System:
 
     def uncorrelated(self) -> Array:
         """The variance that each site does not share with any other."""
-        return self.noise.known + self.loudness[self.patches.owners] * self.noise.white()
+        return self.noise.known + self.loudness[self.patches.owners] * self.noise.white
 
     def equations(self, number: int, index: Array) -> Equations:
         """For some of the sites of a patch."""
-        patch = self.patches.patches[number]
-        plane = self.sites.plane_at(patch.sites[: patch.own])
+        plane = self.patches.planes[number]
         probes = self.covariance.probes(self.sites, index, plane)
         matrix = self.signal(number, probes, probes, lower_only=True)
-        matrix[np.diag_indices(index.size)] *= 1 + _JITTER
+        matrix.flat[:: index.size + 1] *= 1 + _JITTER
         self.noise.add_to(matrix, index, probes, self.loudness[number])
         return Equations(matrix, probes, plane)
 
