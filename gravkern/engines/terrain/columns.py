@@ -86,33 +86,33 @@ def add_rectangles(rectangles: Array, count: int, point: Standpoint, wanted: Sum
     shrinkage = (1 - drop / point.radius) ** 2
     cap = wanted.cap * point.stretch * math.sqrt(shrinkage)
     rim_slope = 2 / wanted.rim
-    # A loop over the rectangles for each sheet is short enough for the processor to overlap its turns.
-    for sheet in range(wanted.sheets + wanted.from_sea_level):
-        for rectangle in range(count):
-            first = rectangle * rectangles.shape[1]
-            rise = load(rectangles, first + SEA_LEVEL) + drop
-            square = load(rectangles, first + SQUARE) * shrinkage
-            if sheet < wanted.sheets:
-                row = first + FIRST_SHEET + ROWS_PER_SHEET * sheet
-                weight = load(rectangles, row + WEIGHT)
-                rise += load(rectangles, row + HEIGHT)
-                variance = load(rectangles, row + VARIANCE)
-                # The logarithmic height. The variance lowers its mean by ½, and the widening raises that by 5/4.
-                sight = _sight(rise + curvature * (0.75 * variance - 0.5 * rise * rise), square)
-                parts = _roughened(_column(sight, curvature), sight, variance)
-            else:  # sea level takes away all that the sheets have put below it
-                weight = spread(0.0)
-                for own in range(wanted.sheets):
-                    weight = weight - load(rectangles, first + FIRST_SHEET + ROWS_PER_SHEET * own + WEIGHT)
-                parts = _column(_sight(rise - 0.5 * curvature * rise * rise, square), curvature)
-            weight = weight * load(rectangles, first + AREA)
-            if cap < math.inf:
-                weight = weight * _inside_cap((square * inverse_root(square) - cap) * rim_slope)
-            potential += weight * parts.potential
-            if wanted.gradient:
-                down += weight * parts.down
-                northward += weight * parts.pull * load(rectangles, first + NORTH)
-                eastward += weight * parts.pull * load(rectangles, first + EAST)
+    for rectangle in range(count):
+        first = rectangle * rectangles.shape[1]
+        sea_level = load(rectangles, first + SEA_LEVEL) + drop
+        square = load(rectangles, first + SQUARE) * shrinkage
+        inverse = inverse_root(square)
+        parts = _Parts(spread(0.0), spread(0.0), spread(0.0))
+        all_weights = spread(0.0)
+        for sheet in range(wanted.sheets):
+            row = first + FIRST_SHEET + ROWS_PER_SHEET * sheet
+            weight = load(rectangles, row + WEIGHT)
+            rise = sea_level + load(rectangles, row + HEIGHT)
+            variance = load(rectangles, row + VARIANCE)
+            # The logarithmic height. The variance lowers its mean by ½, and the widening raises that by 5/4.
+            sight = _sight(rise + curvature * (0.75 * variance - 0.5 * rise * rise), square, inverse)
+            parts = _plus(parts, weight, _roughened(_column(sight, curvature), sight, variance))
+            all_weights += weight
+        if wanted.from_sea_level:  # sea level takes away all that the sheets have put below it
+            sight = _sight(sea_level - 0.5 * curvature * sea_level * sea_level, square, inverse)
+            parts = _plus(parts, 0.0 - all_weights, _column(sight, curvature))
+
+        area = load(rectangles, first + AREA)
+        if cap < math.inf:
+            area = area * _inside_cap((square * inverse - cap) * rim_slope)
+        potential += area * parts.potential
+        down += area * parts.down
+        northward += area * parts.pull * load(rectangles, first + NORTH)
+        eastward += area * parts.pull * load(rectangles, first + EAST)
     field[0] += total(potential) * shrinkage
     if wanted.gradient:
         field[1] += total(down) * shrinkage
@@ -147,9 +147,15 @@ class _Parts(NamedTuple):
 
 
 @inlined_lean
-def _sight(top: Nodes, square: Nodes) -> _Sight:
-    """From z and c², without cancellation."""
-    inverse = inverse_root(square)
+def _plus(parts: _Parts, weight: Nodes, more: _Parts) -> _Parts:
+    return _Parts(
+        parts.potential + weight * more.potential, parts.down + weight * more.down, parts.pull + weight * more.pull
+    )
+
+
+@inlined_lean
+def _sight(top: Nodes, square: Nodes, inverse: Nodes) -> _Sight:
+    """From z, c² and 1/c, without cancellation."""
     slope = top * inverse
     slope_square = slope * slope
     if all_below(slope_square, _GENTLE_SLOPE**2):
