@@ -1,7 +1,7 @@
 """The steps of the main job, from checked inputs to the rest's solution under the output points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +84,8 @@ class Method:
 
     def integrate(self, rest: Rest, outputs: Outputs, kernel: Kernel) -> Integrated:
         with stage("integration"):
-            convolution = self.convolution(rest.mesh)
+            # A rest that was collocated is far less exact than any engine.
+            convolution = replace(self.convolution(rest.mesh), prefer_exact=not rest.is_oversampled)
             return Integrated.of(rest, outputs.targets, kernel, self.solver, convolution, self.datum.ellipsoid)
 
 

@@ -1,7 +1,6 @@
 """The topography over one window: on one lattice, without voids, and continued past the edges of its grids."""
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from scipy import ndimage
 
 from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import GRS80
+from gravkern.engines.terrain.footing import interpolated, roughness
 from gravkern.engines.terrain.voids import BLENDING_REACH, blended
 from gravkern.errors import InputError, warn
 from gravkern.grids.axes import Axis
@@ -179,10 +179,11 @@ class Relief:
             depth = height - sheets.heights[0][own]
             if order:
                 # Water is level, whatever its shore does.
-                height = np.where(depth > 0, height, _interpolated(sheets.surface, rows - 0.5, columns - 0.5, order))
+                between = interpolated(sheets.surface, rows - 0.5, columns - 0.5, order == 3)
+                height = np.where(depth > 0, height, between)
             density = np.sum([jump[own] for jump in sheets.densities], axis=0, dtype=float)
             cell = np.full(height.size, math.radians(size * self.tiling.mesh.lat.step) * GRS80.mean_radius)
-            return Footing(height, density, depth, _roughness(sheets.surface, *own), cell)
+            return Footing(height, density, depth, roughness(sheets.surface, *own), cell)
 
         batches = self.tiling.batches(row, column, _POINTS_PER_BATCH)
         parts = run_tile_tasks(
@@ -288,45 +289,3 @@ def _fade(places: Array, low_edge: float, low: float, high: float, high_edge: fl
 def _fade_ramp() -> Array:
     ramp = np.cumsum(np.kaiser(_FADE_SAMPLES, _FADE_SHAPE))
     return (ramp - ramp[0]) / (ramp[-1] - ramp[0])
-
-
-def _roughness(heights: Array, rows: Array, columns: Array) -> Array:
-    """The RMS of the second differences along the rows and the columns of the 3 × 3 cells round some cells."""
-    flat = heights.ravel()
-    width = heights.shape[1]
-    total = np.zeros(rows.size, np.float32)
-    for row, column in itertools.product((-1, 0, 1), repeat=2):
-        middle = (rows + row) * width + columns + column
-        twice = 2 * flat[middle]
-        total += (flat[middle - 1] + flat[middle + 1] - twice) ** 2
-        total += (flat[middle - width] + flat[middle + width] - twice) ** 2
-    return np.sqrt(total / 18)
-
-
-def _interpolated(values: Array, rows: Array, columns: Array, order: int) -> Array:
-    """Values between the nodes, linearly or by cubic convolution (Keys 1981)."""
-    first_row = np.floor(rows).astype(int)
-    first_column = np.floor(columns).astype(int)
-    row_weights = _interpolation_weights(rows - first_row, order)
-    column_weights = _interpolation_weights(columns - first_column, order)
-    flat = values.ravel()
-    corner = first_row * values.shape[1] + first_column
-    result = np.zeros(rows.size)
-    for row, row_weight in row_weights.items():
-        for column, column_weight in column_weights.items():
-            result += row_weight * column_weight * flat[corner + row * values.shape[1] + column]
-    return result
-
-
-def _interpolation_weights(fraction: Array, order: int) -> dict[int, Array]:
-    """The weights of the nodes, by their offset from the one before each place."""
-    rest = 1 - fraction
-    if order == 1:
-        return {0: rest, 1: fraction}
-    bend = fraction * rest / 2
-    return {
-        -1: -bend * rest,
-        0: rest + bend * (2 - 3 * fraction),
-        1: fraction + bend * (2 - 3 * rest),
-        2: -bend * fraction,
-    }

@@ -20,7 +20,7 @@ from gravkern.grids.region import Region
 from gravkern.grids.storage import single_array
 from gravkern.grids.windows import as_source
 from gravkern.tables.units import LENGTH
-from gravkern.terrain.rasters import CleanedRaster, Raster, covers, overlap, resampled
+from gravkern.terrain.rasters import CleanedRaster, Raster, RememberedRaster, covers, overlap, resampled
 
 Elevation = xr.DataArray | Sequence[xr.DataArray]
 
@@ -84,7 +84,7 @@ class Topography:
         listed = list(elevation) if isinstance(elevation, list | tuple) else [elevation]
         if not listed:
             raise InputError("elevation is an empty list; give at least one grid")
-        grids = [CleanedRaster(as_source(grid, "elevation", LENGTH), _without_markers) for grid in listed]
+        grids = [_as_heights(grid) for grid in listed]
         grids.sort(key=lambda grid: grid.mesh.lat.step * grid.mesh.lon.step)
 
         density_grid = _as_density(density)
@@ -253,6 +253,10 @@ def optional_topography(
             raise InputError(f"a grid of {name} describes the topography, so it needs an elevation grid")
     checked_density(density)  # type: ignore[arg-type]
     return None
+
+
+def _as_heights(grid: xr.DataArray) -> Raster:
+    return RememberedRaster(CleanedRaster(as_source(grid, "elevation", LENGTH), _without_markers))
 
 
 def _without_markers(heights: Array) -> Array:

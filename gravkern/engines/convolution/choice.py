@@ -16,7 +16,9 @@ _PER_CELL = 2.5e-7  # low rank: a cell of the padded grid, all anchors together
 _NEGLIGIBLE = 0.2
 
 
-def cheapest_engine(sources: Sources, table: KernelTable, latitude: Array, longitude: Array, inexact: bool) -> str:
+def cheapest_engine(
+    sources: Sources, table: KernelTable, latitude: Array, longitude: Array, inexact: bool, *, prefer_exact: bool = True
+) -> str:
     """The engine for targets on a grid: "direct", "fft" or, if `inexact` allows it, "low-rank"."""
     _, rows, columns = sources.weighted.shape
     passes = len(column_groups(sources, longitude))
@@ -27,7 +29,7 @@ def cheapest_engine(sources: Sources, table: KernelTable, latitude: Array, longi
         "direct": _PER_PAIR * latitude.size * longitude.size * pairs_per_point(sources, table.reach),
         "fft": _PER_COLUMN * passes * latitude.size * rows_in_reach * padded_columns,
     }
-    if inexact and min(costs.values()) > _NEGLIGIBLE:
+    if inexact and not (prefer_exact and min(costs.values()) <= _NEGLIGIBLE):
         rows_of_targets = np.count_nonzero((sources.latitude >= latitude.min()) & (sources.latitude <= latitude.max()))
         padded_rows = min(rows_of_targets + rows_in_reach, rows + rows_in_reach / 2)
         costs["low-rank"] = _PER_CELL * passes * padded_rows * padded_columns

@@ -66,6 +66,7 @@ class Convolution:
     quadrature: str = "band-limited"
     ellipsoid: Ellipsoid | None = None
     whole: Mesh | None = None  # if `mesh` is one tile of it
+    prefer_exact: bool = True  # whether a small job gets an exact engine, though another would be quicker
 
     def __post_init__(self) -> None:
         require_choice("engine", self.engine, ENGINES)
@@ -216,7 +217,9 @@ class Convolution:
         engine = self.engine
         if engine == "auto":
             may_be_inexact = rows_are_aligned and tolerance is not None
-            engine = cheapest_engine(sources, table, latitude, longitude, may_be_inexact)
+            engine = cheapest_engine(
+                sources, table, latitude, longitude, may_be_inexact, prefer_exact=self.prefer_exact
+            )
         if engine == "fft":
             values = sum_along_parallels(sources, table, latitude, longitude, wanted)
         elif engine == "low-rank":
