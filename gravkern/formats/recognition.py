@@ -171,6 +171,8 @@ def _format_of(path: Path) -> Format:
     for magic, found in _BY_MAGIC.items():
         if start.startswith(magic):
             return found
+        if start and any(whole.startswith(start) for whole in magic):
+            raise InputError(f"{path} is cut short: it holds only the first bytes of {found.label}; get it again")
     if start.startswith((b"PK\3\4", b"PK\5\6")):
         return _format_in_zip(path)
     if suffix in _BINARY_BY_SUFFIX:

@@ -6,7 +6,7 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import gravkern as gk
@@ -48,6 +48,7 @@ def test_round_trip(tmp_path_factory, suffix, rows, columns, south, west, minute
 
 @pytest.mark.parametrize("suffix", [".nc", ".tif", ".gtx", ".gri", ".isg", ".byn"])
 @given(st.floats(0, 0.995))
+@example(0.0002)  # inside the magic number
 def test_a_file_cut_anywhere_is_refused(tmp_path_factory, suffix, share):
     path = tmp_path_factory.getbasetemp() / f"cut{suffix}"
     gk.write_grid(GRID.drop_attrs(), path)
