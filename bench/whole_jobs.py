@@ -1,6 +1,6 @@
 """The main job from end to end: ``python -m bench.whole_jobs [--release FOLDER] [JOB ...]``.
 
-Times are the best of two after a warm-up; a country is run once, after a province. They are given in seconds and in
+Times are the best of three after a warm-up; a country is run once, after a province. They are given in seconds and in
 units: a unit is ducc0's analysis and synthesis of a 5′ globe in the same run.
 
 Each job has a process of its own, whose peak memory is reported. With --release, a checkout of release 0.1 does the
@@ -23,7 +23,7 @@ import numpy as np
 import gravkern as gk
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-REPEATS = 2
+REPEATS = 3
 MINUTE = 1 / 60
 
 
@@ -120,9 +120,11 @@ JOBS = {
     "twin_points": twin_points,
     "twin_grid": twin_grid,
     "parana": parana,
+    "parana_one_thread": one_thread(parana),
     "province": province,
     "province_one_thread": one_thread(province),
     "country": country,
+    "country_one_thread": one_thread(country),
     "country_flights": country_flights,
     "country_dense": country_dense,
     "synthesis": synthesis,

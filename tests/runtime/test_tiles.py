@@ -12,6 +12,7 @@ import gravkern as gk
 from gravkern.errors import warn
 from gravkern.runtime.tasks import run_tile_tasks
 from gravkern.runtime.tile_store import keeping_tiles
+from gravkern.terrain.pyramid import Pyramid
 
 
 class Parts(NamedTuple):
@@ -45,13 +46,27 @@ def elevation(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore::gravkern.errors.AccuracyWarning")
-def test_a_quasigeoid_on_a_cluster_equals_our_own_in_memory(cluster, elevation, egm96):
+def test_a_quasigeoid_on_a_cluster_equals_our_own_in_memory_though_a_worker_dies(cluster, elevation, egm96, tmp_path):
+    def die_in_one_tile():
+        work = Pyramid._field_in_tile
+
+        def fatal(*arguments):
+            if not (tmp_path / "died").exists():
+                (tmp_path / "died").touch()
+                os._exit(1)
+            return work(*arguments)
+
+        Pyramid._field_in_tile = fatal
+
     lat, lon = np.random.default_rng(0).uniform((45.1, 3.1), (46.1, 5.1), (400, 2)).T
     stations = {"lat": lat, "lon": lon, "height": hills(lat, lon), "anomaly": 0.1 * (hills(lat, lon) - 900)}
     options = {"spacing": 0.05, "max_degree": 180, "model_error": 0.0}
     expected = gk.quasigeoid(stations, egm96, gk.read_grid(elevation), **options)
-    with distributed.Client(cluster), distributed.get_task_stream() as stream:
+    with distributed.Client(cluster) as client, distributed.get_task_stream() as stream:
+        client.run(die_in_one_tile)
         result = gk.quasigeoid(stations, egm96, gk.read_grid(elevation, lazy=True), **options)
+        client.wait_for_workers(2)
+    assert (tmp_path / "died").exists()
     labels = {task["key"][0].split("-")[0] for task in stream.data}
     assert labels >= {"elevation", "masses", "heights", "terrain"}
     xr.testing.assert_allclose(result, expected, rtol=0, atol=1e-6)
