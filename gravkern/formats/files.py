@@ -14,9 +14,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO
 
+import numpy as np
+
 from gravkern.errors import InputError, warn
 from gravkern.formats.encodings import detect_encoding, rival_encodings
 from gravkern.runtime.memory import TooLargeError, machine_memory
+from gravkern.runtime.tasks import run_tasks
 
 PathLike = str | os.PathLike[str]
 
@@ -25,6 +28,7 @@ _MAGIC = {b"\x1f\x8b\x08": gzip, b"\xfd7zXZ\x00": lzma, **{b"BZh%d1AY&" % level:
 #: No file may unpack to more. A model to degree 10 800 takes 6 GB, as does a global 1′ grid as x-y-z text.
 MAX_BYTES = 16 * 2**30
 _PIECE_BYTES = 2**22
+_CACHED_BYTES = 2**20
 _HEADER_BYTES = 2**16
 #: Real data seldom unpack to more times their size.
 _USUAL_SWELLING = 10
@@ -130,6 +134,8 @@ def read_utf8(path: PathLike, encoding: str | None = None, *, names_matter: bool
     With `names_matter`, a doubtful guess of the encoding gives a warning.
     """
     data = read_bytes(path, text=True)
+    if not encoding and len(data) > _PIECE_BYTES and _is_plain(data):
+        return data.removesuffix(b"\x1a")
     if encoding or b"\0" in data:
         data = _decoded(path, data, encoding, names_matter).encode()
     elif not data.isascii():
@@ -142,6 +148,17 @@ def read_utf8(path: PathLike, encoding: str | None = None, *, names_matter: bool
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     return data.removesuffix(b"\x1a")
+
+
+def _is_plain(data: bytes) -> bool:
+    """Whether a large text is ASCII without NUL or CR, and so needs no work. One pass on all threads tells."""
+    signed = np.frombuffer(data, np.int8)
+
+    def is_plain_from(start: int) -> bool:
+        piece = signed[start : start + _CACHED_BYTES]
+        return bool(piece.min() > 0 and not np.any(piece == ord("\r")))
+
+    return is_plain_from(0) and all(run_tasks(is_plain_from, range(0, len(data), _CACHED_BYTES), "reading"))
 
 
 def _decoded(path: PathLike, data: bytes, encoding: str | None, names_matter: bool) -> str:

@@ -86,7 +86,7 @@ class Simulation:
         at_sites = levels.weights(np.clip(sites.height[plain], levels.low - _FLAT, levels.high + _FLAT)).T
         whole_ground = np.pad(ground, ((0, rows - len(ground)), (0, columns - ground.shape[1])), mode="edge")
         at_nodes = np.moveaxis(levels.weights(whole_ground), -1, 0).astype(np.float32, order="C")
-        by_level = [response(GRAVITY, height, 0.0) for height in levels.nodes.tolist()]
+        by_level = run_tasks(lambda height: response(GRAVITY, height, 0.0), levels.nodes.tolist(), "uncertainty")
         views = []
         for members in _groups(sites, np.flatnonzero(~is_plain)):
             heights = float(np.median(sites.height[members])), float(np.median(sites.clearance[members]))
@@ -130,7 +130,8 @@ class Simulation:
                 *(sum(own[part] for own in squares[:_SLOPE_DRAWS]) / _SLOPE_DRAWS for part in (1, 2)),
             ]
         )
-        variances = ndimage.gaussian_filter(variances, (0, _SMOOTHING_NODES, _SMOOTHING_NODES), mode="nearest")
+        smoothed = partial(ndimage.gaussian_filter, sigma=_SMOOTHING_NODES, mode="nearest")
+        variances = np.array(run_tasks(smoothed, list(variances), "uncertainty"))
         variances[1:] += self.unresolved / 2 * strength
 
         # Above the model's degree, what the cap leaves out of the signal is not made up for.

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
@@ -19,6 +20,7 @@ from gravkern.runtime.limits import processor_count
 
 #: A step that ends sooner shows no bar.
 SECONDS_BEFORE_BAR = 2.0
+_SECONDS_BETWEEN_UPDATES = 0.2
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _progress: ContextVar[bool | None] = ContextVar("progress", default=None)
@@ -74,20 +76,69 @@ def run_blocks(work: Callable[[slice], None], count: int, size: int, label: str)
     """Call `work` on consecutive slices of ``range(count)``, each at most `size` long."""
     blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
     threads = min(thread_count(), len(blocks))
-    futures = [_pool(thread_count()).submit(work, block) for block in blocks] if threads > 1 else []
-    started, bar, wanted = time.monotonic(), None, _progress.get()
-    try:
+    with _progress_bar(label, len(blocks)) as show:
+        if threads > 1:
+            _share_out(work, blocks, threads, show)
+            return
         for index, block in enumerate(blocks):
-            futures[index].result() if futures else work(block)
-            if bar is not None:
-                bar.update()
-            elif wanted is not False and time.monotonic() - started > SECONDS_BEFORE_BAR:
-                bar = tqdm(
-                    desc=label, total=len(blocks), initial=index + 1, leave=False, disable=False if wanted else None
-                )
+            work(block)
+            show(index + 1)
+
+
+def _share_out(work: Callable[[slice], None], blocks: list[slice], threads: int, show: Callable[[int], None]) -> None:
+    """Each thread takes block after block. The caller sleeps meanwhile, since waking it would hold up the others.
+
+    Of several errors, that of the earliest block is raised, as it would be on one thread.
+    """
+    waiting = deque(enumerate(blocks))
+    finished: list[int] = []
+    errors: dict[int, BaseException] = {}
+
+    def take_blocks() -> None:
+        while True:
+            try:
+                index, block = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                work(block)
+            except BaseException as error:
+                errors[index] = error
+                waiting.clear()
+            finished.append(index)
+
+    workers = []
+    try:
+        for _ in range(threads):
+            workers.append(_pool(thread_count()).submit(take_blocks))
+        while wait(workers, timeout=_SECONDS_BETWEEN_UPDATES).not_done:
+            show(len(finished))
     finally:
-        # After an error or Ctrl-C, wait for the running blocks only.
-        wait([future for future in futures if not future.cancel()])
+        # After Ctrl-C, wait for the running blocks only.
+        waiting.clear()
+        wait([worker for worker in workers if not worker.cancel()])
+    if errors:
+        raise errors[min(errors)]
+    show(len(blocks))
+
+
+@contextlib.contextmanager
+def _progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the number of finished blocks, and shows it once the work has proved long."""
+    started = time.monotonic()
+    wanted = _progress.get()
+    bar = None
+
+    def show(finished: int) -> None:
+        nonlocal bar
+        if bar is not None:
+            bar.update(finished - bar.n)
+        elif wanted is not False and time.monotonic() - started > SECONDS_BEFORE_BAR:
+            bar = tqdm(desc=label, total=total, initial=finished, leave=False, disable=False if wanted else None)
+
+    try:
+        yield show
+    finally:
         if bar is not None:
             bar.close()
 

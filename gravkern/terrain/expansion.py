@@ -67,7 +67,8 @@ def mass_coefficients(pyramid: Pyramid, degree: int, gm: float, radius: float) -
     radii = ChebyshevAxis.for_heights(float(distance.min()), float(distance.max()), decay, _TOLERANCE)
     to_latitudes = latitudes.weights(latitude.ravel()).T
     flat = masses.reshape(-1, longitudes.size)
-    spheres = np.array([(to_latitudes * share) @ flat for share in radii.weights(distance.ravel()).T])
+    shares = list(radii.weights(distance.ravel()).T)
+    spheres = np.array(run_tasks(lambda share: (to_latitudes * share) @ flat, shares, "harmonics of the masses"))
 
     spheres *= GRAVITATIONAL_CONSTANT / gm
     return _analysed(spheres, radii.nodes / radius, latitudes.nodes, longitudes.nodes, degree, top_order)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from gravkern.arrays import Array
-from gravkern.grids.axes import Axis
+from gravkern.grids.axes import Axis, wrap_near
 from gravkern.grids.mesh import Mesh
 from gravkern.grids.region import Region
 
@@ -20,7 +20,7 @@ from gravkern.grids.region import Region
 _ALIGNED = 1e-4
 # A cell has a value if at least this share of its length lies on the grid.
 _LEAST_COVER = 0.499
-_KEPT_SHARES = 64
+_KEPT_SHARES = 256
 # Chunks have this many rows and columns, and so 1 MB.
 _CHUNK = 512
 _KEPT_CHUNKS = 128
@@ -132,7 +132,7 @@ def resampled(raster: Raster, mesh: Mesh, *, smooth: bool, extend: bool = False)
     """
     source = raster.mesh
     rows = _row_shares(source.lat, mesh.lat, smooth, extend)
-    columns = _column_shares(source, mesh.lon, smooth, extend)
+    columns = _column_shares(source.lon, mesh.lon, source.periodic, smooth, extend)
     if not (rows.cells.size and columns.cells.size):
         return np.full(mesh.shape, np.nan, np.float32)
     values = _read(raster, rows.cells, columns.cells)
@@ -179,8 +179,9 @@ def _row_shares(source: Axis, wanted: Axis, smooth: bool, extend: bool) -> _Shar
 
 
 @functools.lru_cache(maxsize=_KEPT_SHARES)
-def _column_shares(source: Mesh, wanted: Axis, smooth: bool, extend: bool) -> _Shares:
-    return _shares(source.lon, source.unwrap(wanted.nodes), wanted.step, source.periodic, smooth, extend)
+def _column_shares(source: Axis, wanted: Axis, periodic: bool, smooth: bool, extend: bool) -> _Shares:
+    centres = wrap_near(wanted.nodes, (source.start + source.end) / 2)
+    return _shares(source, centres, wanted.step, periodic, smooth, extend)
 
 
 def _shares(source: Axis, centres: Array, step: float, periodic: bool, smooth: bool, extend: bool) -> _Shares:

@@ -255,7 +255,7 @@ def optional_topography(
     return None
 
 
-def _as_heights(grid: xr.DataArray) -> Raster:
+def _as_heights(grid: object) -> Raster:
     return RememberedRaster(CleanedRaster(as_source(grid, "elevation", LENGTH), _without_markers))
 
 

@@ -60,6 +60,15 @@ def sum_at_points(fourier: Array, longitude: Array) -> Array:
     return result
 
 
+def _turns_by_order(longitude: Array, orders: int) -> Array:
+    """exp(−i m longitude) as [longitude, m]. Each is the product of two from short tables, which is far quicker."""
+    side = math.isqrt(orders) + 1
+    coarse = np.exp(-1j * np.outer(longitude, np.arange(0, orders, side)))
+    fine = np.exp(-1j * np.outer(longitude, np.arange(side)))
+    products = coarse[:, :, None] * fine[:, None]
+    return np.ascontiguousarray(products.reshape(longitude.size, -1)[:, :orders])
+
+
 def _order_summation(orders: int, longitude: Array) -> Callable[[Array], Array]:
     """The cheaper way from [..., m] to [..., longitude]: an FFT if the longitudes allow it, or a matrix."""
     order = np.arange(orders)
@@ -67,7 +76,7 @@ def _order_summation(orders: int, longitude: Array) -> Callable[[Array], Array]:
     length = _lattice_length(turns, 2 * orders - 1)
     if length is None or _FFT_COST * length > orders * longitude.size:
         # Seen as floats, real and imaginary parts alternate, so a real product gives the real part of the sum.
-        matrix = np.exp(-1j * np.outer(longitude, order)).view(float).T
+        matrix = _turns_by_order(longitude, orders).view(float).T
         return lambda fourier: fourier.view(float) @ matrix
 
     # The real FFT counts every order but the first twice.

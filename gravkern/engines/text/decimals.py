@@ -129,7 +129,7 @@ def _with_digits(number: np.uint64, text: Array, start: int) -> tuple[np.uint64,
         number = number * _U10 + digit
         place += _U1
         digit = np.uint64(text[place]) - _UNSIGNED_ZERO
-    return number, np.int64(place)
+    return number, int(np.int64(place))
 
 
 @inlined

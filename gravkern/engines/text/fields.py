@@ -178,7 +178,7 @@ def count_lines(text: Array) -> int:
         in_run = np.uint8(0)
         for place in range(np.uint64(start), np.uint64(min(start + _BYTE_RUN, text.size))):
             in_run = np.uint8(in_run + np.uint8(text[np.uint64(place)] == _NEWLINE))
-        count += in_run
+        count += int(in_run)
     return count
 
 
