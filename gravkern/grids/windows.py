@@ -34,6 +34,10 @@ class GridSource:
     def shape(self) -> tuple[int, int]:
         return self._rows.size, self._columns.size
 
+    @property
+    def is_in_memory(self) -> bool:
+        return self._values.stored._in_memory
+
     def read(self, rows: slice, columns: slice) -> Array:
         """The decoded values[rows, columns], from the south-west, with NaN in gaps. The caller owns the array."""
         wanted_rows = self._rows[rows]

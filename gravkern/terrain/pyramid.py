@@ -29,7 +29,7 @@ SeaLevel = Callable[[Array, Array], Array]
 
 # Cells round a tile: the second of a patch, and those that the spline and its coefficients reach.
 _BORDER = 1 + near.SPLINE_REACH + near.SHARPENING_REACH
-# Points that share the preparation of a tile. They take a tenth of a second, and it takes a few hundredths at most.
+# Points that share the preparation of a tile. They take a few tenths of a second, and it a few hundredths at most.
 _POINTS_PER_BATCH = 16384
 # What the elevation grid misses at a point, it also misses nearby: the mound that makes up for it has this radius
 # in cells, and falls to one half at 0.45 of that.
@@ -157,25 +157,6 @@ class Pyramid:
         sheets = masses.sheets_on(tiling.cells(tile, size, _BORDER))
         smooth = masses.relief.topography.smooth
 
-        table = self.table.copy()
-        lowest_level = size.bit_length() - 1
-        fine = [self.blocks[:0]]
-        for level in range(lowest_level, tiling.first_coarse_level):
-            blocks = _lumped(sheets, tiling, tile, size, level, smooth)
-            block_rows, block_columns = tiling.block_shape(level)
-            table[level] = sum(map(len, fine)), tile.south // block_rows, tile.west // block_columns, blocks.shape[1]
-            fine.append(_as_list(blocks))
-        blocks_held = descent.Blocks(
-            levels=table,
-            rows=tiling.block_rows,
-            columns=tiling.block_columns,
-            lowest_level=lowest_level,
-            first_coarse_level=tiling.first_coarse_level,
-            tile=(tile.south, tile.north, tile.west, tile.east),
-            fine=np.vstack(fine),
-            coarse=self.blocks,
-            sea_level=self.sea_level,
-        )
         heights = map(near.spline_coefficients, sheets.heights) if smooth else sheets.heights
         cells = near.Cells(
             heights=np.array(list(heights)),
@@ -192,7 +173,36 @@ class Pyramid:
         underfoot = np.array([values[own_cell] for values in sheets.heights[: masses.ground_sheets]])
         last_trodden = np.where(on_ground > 0, masses.ground_sheets, 0)
         points = descent.Points(row, column, height, sea_level, _first_trodden(underfoot, height), last_trodden)
-        return shared_field_at(self._lattice(), blocks_held, cells, points, wanted)
+        return shared_field_at(self._lattice(), self._with_fine_levels(tile, size, sheets), cells, points, wanted)
+
+    def _with_fine_levels(self, tile: Tile, size: int, sheets: Sheets) -> descent.Blocks:
+        """The coarse levels, and the fine ones in a tile whose cells are `size` times the lattice's."""
+        tiling = self.tiling
+        smooth = self.masses.relief.topography.smooth
+        lowest_level = size.bit_length() - 1
+        shapes = {
+            level: _blocks_across(tiling, tile, level) for level in range(lowest_level, tiling.first_coarse_level)
+        }
+        fine = np.empty((sum(map(math.prod, shapes.values())), *self.blocks.shape[1:]), np.float32)
+        table = self.table.copy()
+        first = 0
+        for level, (rows, columns) in shapes.items():
+            block_rows, block_columns = tiling.block_shape(level)
+            table[level] = first, tile.south // block_rows, tile.west // block_columns, columns
+            blocks = fine[first : first + rows * columns].reshape(rows, columns, *fine.shape[1:])
+            _lump(sheets, tiling, tile, size, level, smooth, blocks)
+            first += rows * columns
+        return descent.Blocks(
+            levels=table,
+            rows=tiling.block_rows,
+            columns=tiling.block_columns,
+            lowest_level=lowest_level,
+            first_coarse_level=tiling.first_coarse_level,
+            tile=(tile.south, tile.north, tile.west, tile.east),
+            fine=fine,
+            coarse=self.blocks,
+            sea_level=self.sea_level,
+        )
 
     def _lattice(self) -> Lattice:
         mesh = self.tiling.mesh
@@ -257,18 +267,26 @@ def _coarse_blocks(masses: Masses, tile: Tile) -> Array:
     relief = masses.relief
     size = relief.cell_size(tile)
     sheets = masses.sheets_on(relief.tiling.cells(tile, size, _BORDER))
-    return _lumped(sheets, relief.tiling, tile, size, relief.tiling.first_coarse_level, relief.topography.smooth)
+    level = relief.tiling.first_coarse_level
+    shape = _blocks_across(relief.tiling, tile, level)
+    blocks = np.empty((*shape, len(sheets.heights), ROWS_PER_SHEET, COUNT), np.float32)
+    _lump(sheets, relief.tiling, tile, size, level, relief.topography.smooth, blocks)
+    return blocks
 
 
-def _lumped(sheets: Sheets, tiling: Tiling, tile: Tile, size: int, level: int, smooth: bool) -> Array:
-    """The blocks of one level in a tile, from its cells and their border."""
+def _blocks_across(tiling: Tiling, tile: Tile, level: int) -> tuple[int, int]:
+    """The rows and the columns of one level's blocks in a tile."""
+    rows, columns = tiling.block_shape(level)
+    return math.ceil((tile.north - tile.south) / rows), math.ceil((tile.east - tile.west) / columns)
+
+
+def _lump(sheets: Sheets, tiling: Tiling, tile: Tile, size: int, level: int, smooth: bool, blocks: Array) -> None:
+    """Fill the blocks of one level in a tile, from its cells and their border."""
     block_rows, block_columns = tiling.block_shape(level)
     row_shares = lumping.cell_shares((tile.north - tile.south) / size, block_rows // size, smooth=smooth)
     column_shares = lumping.cell_shares((tile.east - tile.west) / size, block_columns // size, smooth=smooth)
-    blocks = np.empty((len(row_shares), len(column_shares), len(sheets.heights), ROWS_PER_SHEET, COUNT), np.float32)
     for sheet, (heights, densities) in enumerate(zip(*sheets, strict=True)):
         lumping.lump_cells(heights, densities, _BORDER, row_shares, column_shares, size, smooth, blocks, sheet)
-    return blocks
 
 
 def _node_coordinates(tiling: Tiling, level: int) -> tuple[Array, Array]:

@@ -15,15 +15,18 @@ from gravkern.arrays import Array
 from gravkern.grids.axes import Axis, wrap_near
 from gravkern.grids.mesh import Mesh
 from gravkern.grids.region import Region
+from gravkern.runtime.memory import machine_memory
 
 # Cells whose edges agree to this share of a step are the same cells.
 _ALIGNED = 1e-4
 # A cell has a value if at least this share of its length lies on the grid.
 _LEAST_COVER = 0.499
-_KEPT_SHARES = 256
-# Chunks have this many rows and columns, and so 1 MB.
+# So many ways from one axis to another are kept.
+_KEPT_AXES = 256
+# Chunks have this many rows and columns. Those that are kept take at most so many bytes, and this share of the memory.
 _CHUNK = 512
-_KEPT_CHUNKS = 128
+_KEPT_BYTES = 400e6
+_KEPT_SHARE = 1 / 16
 
 
 class Raster(Protocol):
@@ -66,7 +69,8 @@ class RememberedRaster:
 
     def __init__(self, raster: Raster) -> None:
         self._raster = raster
-        self._chunk = functools.lru_cache(_KEPT_CHUNKS)(functools.partial(_read_chunk, raster))
+        self._kept = int(min(_KEPT_BYTES, _KEPT_SHARE * machine_memory()) / (np.float32().nbytes * _CHUNK**2))
+        self._chunk = functools.lru_cache(self._kept)(functools.partial(_read_chunk, raster))
         self._locks: dict[tuple[int, int], threading.Lock] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -79,7 +83,7 @@ class RememberedRaster:
 
     def read(self, rows: slice, columns: slice) -> Array:
         chunks = list(itertools.product(_chunks_along(rows), _chunks_along(columns)))
-        if len(chunks) > _KEPT_CHUNKS // 2:
+        if len(chunks) > self._kept // 2:
             return self._raster.read(rows, columns)
         values = np.empty((rows.stop - rows.start, columns.stop - columns.start), np.float32)
         while chunks:
@@ -145,6 +149,9 @@ def resampled(raster: Raster, mesh: Mesh, *, smooth: bool, extend: bool = False)
         return padded
 
     def mean_of(part: Array) -> Array:
+        # Of the two products, the one that needs transposing gets the fewer rows.
+        if len(part) < mesh.lat.size:
+            return rows.matrix @ (columns.matrix @ part.T).T
         return np.ascontiguousarray((columns.matrix @ (rows.matrix @ part).T).T)
 
     gaps = np.isnan(values)
@@ -173,12 +180,12 @@ def overlap(one: Mesh, other: Mesh) -> bool:
 
 
 # All tiles in a band have the same rows, and a job goes through its tiles several times.
-@functools.lru_cache(maxsize=_KEPT_SHARES)
+@functools.lru_cache(maxsize=_KEPT_AXES)
 def _row_shares(source: Axis, wanted: Axis, smooth: bool, extend: bool) -> _Shares:
     return _shares(source, wanted.nodes, wanted.step, False, smooth, extend)
 
 
-@functools.lru_cache(maxsize=_KEPT_SHARES)
+@functools.lru_cache(maxsize=_KEPT_AXES)
 def _column_shares(source: Axis, wanted: Axis, periodic: bool, smooth: bool, extend: bool) -> _Shares:
     centres = wrap_near(wanted.nodes, (source.start + source.end) / 2)
     return _shares(source, centres, wanted.step, periodic, smooth, extend)

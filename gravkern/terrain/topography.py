@@ -256,7 +256,9 @@ def optional_topography(
 
 
 def _as_heights(grid: object) -> Raster:
-    return RememberedRaster(CleanedRaster(as_source(grid, "elevation", LENGTH), _without_markers))
+    source = as_source(grid, "elevation", LENGTH)
+    heights = CleanedRaster(source, _without_markers)
+    return heights if source.is_in_memory else RememberedRaster(heights)
 
 
 def _without_markers(heights: Array) -> Array:
