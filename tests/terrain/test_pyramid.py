@@ -67,6 +67,15 @@ def test_flat_topped_cells(monkeypatch, small_tiles, lat, step, relief):
     assert_close(pyramid, points, field(ground, [(0, ground, ROCK)], points), on_ground=False)
 
 
+def test_a_wide_window_from_the_ground_and_from_high_above():
+    """Its large blocks carry most of the potential, and the Earth's curvature counts to the second order."""
+    ground = np.abs(mountains(300, step=1 / 60, mean=1500, relief=500))
+    points = stations(ground, *np.random.default_rng(7).integers(0, 300, (2, 30)))
+    points.loc[15:, "height"] += np.linspace(3000, 12_000, 15)
+    expected = field(ground, [(0, ground, ROCK)], points)
+    assert_close(pyramid_of(ground, relief="steps"), points, expected, on_ground=np.arange(30) < 15)
+
+
 def test_points_right_on_the_edges_of_flat_topped_cells():
     """Steps of a few metres lie much nearer than sea level, and must set the size of the squares underfoot."""
     ground = mountains(40, lat=46, lon=9, step=1 / 64, mean=1500, relief=40)

@@ -8,8 +8,11 @@ as exp(3z/r). So, with D = √(c² + z²), a column of unit density and cross-se
     downward    1/D − 1/c + 5z/(2rD) − 2V/r
     towards it  z/(cD) + 5 (1 − c/D)/2r
 
-to first order in z/r, at any distance. The ground that a column stands for is not level: its heights have a variance,
-half of which multiplies the second derivative of each formula.
+to first order in z/r, at any distance. The second order matters only for the many far columns, where z ≪ c. It adds
+25 z³/(24 r² D) to V, and 25 z²/(8 r² D) to the downward attraction.
+
+The ground that a column stands for is not level: its heights have a variance, half of which multiplies the second
+derivative of each formula.
 """
 
 import math
@@ -98,12 +101,13 @@ def add_rectangles(rectangles: Array, count: int, point: Standpoint, wanted: Sum
             weight = load(rectangles, row + WEIGHT)
             rise = sea_level + load(rectangles, row + HEIGHT)
             variance = load(rectangles, row + VARIANCE)
-            # The logarithmic height. The variance lowers its mean by ½, and the widening raises that by 5/4.
-            sight = _sight(rise + curvature * (0.75 * variance - 0.5 * rise * rise), square, inverse)
+            # The variance lowers the mean of the logarithmic height by ½, and the widening raises that by 5/4.
+            top = _logarithmic(rise, curvature) + 0.75 * curvature * variance
+            sight = _sight(top, square, inverse)
             parts = _plus(parts, weight, _roughened(_column(sight, curvature), sight, variance))
             all_weights += weight
         if wanted.from_sea_level:  # sea level takes away all that the sheets have put below it
-            sight = _sight(sea_level - 0.5 * curvature * sea_level * sea_level, square, inverse)
+            sight = _sight(_logarithmic(sea_level, curvature), square, inverse)
             parts = _plus(parts, 0.0 - all_weights, _column(sight, curvature))
 
         area = load(rectangles, first + AREA)
@@ -130,6 +134,7 @@ def _inside_cap(beyond: Nodes) -> Nodes:
 class _Sight(NamedTuple):
     """The top of a column as seen from the point, in the symbols of this module's formulas."""
 
+    top: Nodes  # z
     inverse_chord: Nodes  # 1/c
     inverse_slant: Nodes  # 1/D
     steepness: Nodes  # z/D
@@ -154,6 +159,12 @@ def _plus(parts: _Parts, weight: Nodes, more: _Parts) -> _Parts:
 
 
 @inlined_lean
+def _logarithmic(rise: Nodes, curvature: float) -> Nodes:
+    """z = r ln(1 + rise/r)."""
+    return rise + rise * rise * (rise * (curvature * curvature / 3) - curvature / 2)
+
+
+@inlined_lean
 def _sight(top: Nodes, square: Nodes, inverse: Nodes) -> _Sight:
     """From z, c² and 1/c, without cancellation."""
     slope = top * inverse
@@ -165,7 +176,9 @@ def _sight(top: Nodes, square: Nodes, inverse: Nodes) -> _Sight:
     inverse_slant = inverse_root(slant_square)
     excess = top * top / (slant_square * inverse_slant + chord)
     nearer = excess * inverse_slant * inverse
-    return _Sight(inverse, inverse_slant, top * inverse_slant, excess, nearer, _arsinh(top, excess, chord, inverse))
+    return _Sight(
+        top, inverse, inverse_slant, top * inverse_slant, excess, nearer, _arsinh(top, excess, chord, inverse)
+    )
 
 
 @inlined_lean
@@ -176,14 +189,15 @@ def _gentle_sight(top: Nodes, inverse: Nodes, slope: Nodes, slope_square: Nodes)
     bend = slope_square * ((1 / 6 - 3 / 40 * slope_square) + fourth * (5 / 112 - 35 / 1152 * slope_square))
     nearer = inverse * shortfall
     excess = top * slope * (1 / 2 - 1 / 8 * slope_square)
-    return _Sight(inverse, inverse - nearer, slope - slope * shortfall, excess, nearer, slope - slope * bend)
+    return _Sight(top, inverse, inverse - nearer, slope - slope * shortfall, excess, nearer, slope - slope * bend)
 
 
 @inlined_lean
 def _column(sight: _Sight, curvature: float) -> _Parts:
     """The field of a column with a level top."""
-    potential = sight.arsinh + 2.5 * curvature * sight.excess
-    down = curvature * (2.5 * sight.steepness - 2 * potential) - sight.nearer
+    second_order = (25 / 8 * curvature * curvature) * sight.top * sight.steepness
+    potential = sight.arsinh + 2.5 * curvature * sight.excess + second_order * (sight.top * (1 / 3))
+    down = curvature * (2.5 * sight.steepness - 2 * potential) - sight.nearer + second_order
     pull = sight.steepness * sight.inverse_chord * sight.inverse_chord + 2.5 * curvature * sight.nearer
     return _Parts(potential, down, pull)
 
