@@ -106,14 +106,17 @@ def _convolve_band(band: Band, weighted: Array, tolerance: Array) -> Array:
             used = [index for index in kernels if index < rank]
             if not used:
                 return
-            transformed = fft.fft(data[block], axis=1)[:, None]
-            sums = np.zeros((*shape, WAVES), complex)
-            for index in used:
-                # The sum is a correlation, hence the inverse transform of the kernel.
-                kernel = fft.ifft(kernels[index].of_block(block), length, axis=1, norm="forward")
-                convolved = fft.ifft(transformed * kernel, axis=2, overwrite_x=True)
-                _add_rows(convolved, picked, weights[rank][index], sums)
-            total[..., block * WAVES : (block + 1) * WAVES] += sums
+            transformed = fft.fft(data[block], axis=1)
+            # The sum is a correlation, hence the inverse transform of the kernel.
+            spectra = [fft.ifft(kernels[index].of_block(block), length, axis=1, norm="forward") for index in used]
+            product = np.empty((length, WAVES), complex)
+            # One field and one component at a time stay in the processor's cache.
+            for field, component in np.ndindex(shape[:2]):
+                sums = np.zeros((band.rows.size, WAVES), complex)
+                for index, kernel in zip(used, spectra, strict=True):
+                    np.multiply(transformed[field], kernel[component], out=product)
+                    _add_rows(fft.ifft(product, axis=0, overwrite_x=True), picked, weights[rank][index], sums)
+                total[field, component, :, block * WAVES : (block + 1) * WAVES] += sums
 
         run_blocks(blend_block, len(data), 1, "low rank")
 
@@ -134,10 +137,8 @@ def _padded_height(band: Band, source_rows: int) -> int:
 @compiled
 def _add_rows(convolved: Array, picked: Array, weights: Array, sums: Array) -> None:
     """Add weights[row] times the row picked[row] of a convolution to each row of the sums."""
-    for field in range(sums.shape[0]):
-        for component in range(sums.shape[1]):
-            for row in range(picked.size):
-                source = convolved[field, component, picked[row]]
-                target = sums[field, component, row]
-                for wave in range(WAVES):
-                    target[wave] += complex(weights[row] * source[wave].real, weights[row] * source[wave].imag)
+    for row in range(picked.size):
+        source = convolved[picked[row]]
+        target = sums[row]
+        for wave in range(WAVES):
+            target[wave] += complex(weights[row] * source[wave].real, weights[row] * source[wave].imag)
