@@ -20,7 +20,8 @@ from gravkern.grids.region import Region
 from gravkern.grids.storage import single_array
 from gravkern.grids.windows import as_source
 from gravkern.tables.units import LENGTH
-from gravkern.terrain.rasters import CleanedRaster, Raster, RememberedRaster, covers, overlap, resampled
+from gravkern.terrain.rasters import CleanedRaster, Raster, covers, overlap, resampled
+from gravkern.terrain.remembered import RememberedRaster
 
 Elevation = xr.DataArray | Sequence[xr.DataArray]
 

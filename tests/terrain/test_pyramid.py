@@ -149,6 +149,18 @@ def test_the_fan_under_a_point_gives_what_patches_give(lat, step, relief, mean, 
     assert errors[:, 1].max() > 3e-5  # more than rounding, so the two did take different ways
 
 
+def test_a_fan_does_not_count_the_small_block_in_the_corner_twice():
+    """The same ground, turned half round the equator, has its clipped blocks in the opposite corner."""
+    ground = mountains(25, lat=0, lon=0, step=1 / 1200, mean=800, relief=10)
+    lat, lon = np.random.default_rng(8).uniform(9.5, 12.4, (2, 200)) / 1200
+    fields = []
+    for sign in (1, -1):
+        pyramid = pyramid_of(ground.copy(data=ground.values[::sign, ::sign]), relief="smooth")
+        height = pyramid.masses.relief.footing(sign * lat, sign * lon, order=3).height
+        fields.append(pyramid.field(Stands(sign * lat, sign * lon, height, True)).down * UNITS[1])
+    np.testing.assert_allclose(*fields, atol=ALLOWED[1])
+
+
 def test_a_coast_on_a_sloping_sea_level(monkeypatch):
     def sea_level(lat, lon):
         return 48 + 6 * (lat - 46) - 4 * (lon - 9)

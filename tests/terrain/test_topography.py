@@ -12,6 +12,7 @@ from gravkern.grids.axes import Axis
 from gravkern.grids.mesh import Mesh
 from gravkern.runtime.tasks import run_tasks
 from gravkern.terrain import rasters
+from gravkern.terrain.remembered import RememberedRaster
 from tests.terrain.landscape import ROCK, correction, mountains, stations, use_small_tiles
 from validation import truth
 from validation.twin import fractal
@@ -226,11 +227,11 @@ def test_a_dome_by_a_pole_equals_one_on_the_equator(first):
 
 
 def test_remembered_chunks_give_the_same_windows_and_are_read_once(monkeypatch):
-    monkeypatch.setattr(rasters, "_CHUNK", 8)
+    monkeypatch.setattr("gravkern.terrain.remembered._CHUNK", 8)
     values = np.random.default_rng(0).random((43, 30), np.float32)
     plain = rasters.MemoryRaster(values, Mesh(Axis(0, 1, 43), Axis(0, 1, 30)))
     reads = []
-    remembered = rasters.RememberedRaster(rasters.CleanedRaster(plain, lambda part: reads.append(1) or part))
+    remembered = RememberedRaster(rasters.CleanedRaster(plain, lambda part: reads.append(1) or part))
     ends = np.sort(np.random.default_rng(1).integers(0, [[43], [30]], (200, 2, 2)))
     windows = [(slice(rows[0], rows[1] + 1), slice(columns[0], columns[1] + 1)) for rows, columns in ends]
     with gk.settings(threads=3):
@@ -240,4 +241,4 @@ def test_remembered_chunks_give_the_same_windows_and_are_read_once(monkeypatch):
         own[:] = 0  # the caller's to change
     assert len(reads) == 6 * 4
     np.testing.assert_array_equal(remembered.read(slice(0, 43), slice(0, 30)), values)
-    assert isinstance(pickle.loads(pickle.dumps(rasters.RememberedRaster(plain))), rasters.MemoryRaster)
+    assert isinstance(pickle.loads(pickle.dumps(RememberedRaster(plain))), rasters.MemoryRaster)

@@ -38,7 +38,8 @@ def invert(matrix: Array) -> Array:
     """Turn a positive definite matrix into its whole inverse."""
     _cholesky(matrix)
     _invert_triangle(matrix)
-    size, status = _integer(len(matrix)), _integer(0)
+    size = _integer(len(matrix))
+    status = _integer(0)
     _multiply_by_transpose(_UPPER.ctypes, size.ctypes, matrix.ctypes, size.ctypes, status.ctypes)
     mirror(matrix)
     return matrix
@@ -49,7 +50,9 @@ def solve(matrix: Array, right_sides: Array) -> Array:
     """The solutions [side, unknown] for right_sides[side, equation]. The matrix is destroyed."""
     _cholesky(matrix)
     solutions = right_sides.copy()
-    size, sides, status = _integer(len(matrix)), _integer(len(solutions)), _integer(0)
+    size = _integer(len(matrix))
+    sides = _integer(len(solutions))
+    status = _integer(0)
     _substitute(
         _UPPER.ctypes, size.ctypes, sides.ctypes,
         matrix.ctypes, size.ctypes, solutions.ctypes, size.ctypes, status.ctypes
@@ -83,7 +86,8 @@ def _integer(value: int) -> Array:
 
 @compiled
 def _cholesky(matrix: Array) -> None:
-    size, status = _integer(len(matrix)), _integer(0)
+    size = _integer(len(matrix))
+    status = _integer(0)
     _factorise(_UPPER.ctypes, size.ctypes, matrix.ctypes, size.ctypes, status.ctypes)
     if status[0]:
         raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
@@ -96,7 +100,8 @@ def _invert_triangle(triangle: Array) -> None:
     The inverse of [[A, 0], [B, C]] has the corner −C⁻¹ B A⁻¹.
     """
     size = len(triangle)
-    stride, status = _integer(size), _integer(0)
+    stride = _integer(size)
+    status = _integer(0)
     side = size
     while side > _LARGEST_TRIANGLE:
         side = (side + 1) // 2
@@ -108,7 +113,8 @@ def _invert_triangle(triangle: Array) -> None:
         for middle in range(side, size, 2 * side):
             first = middle - side
             corner = triangle[middle, first:]
-            columns, rows = _integer(side), _integer(min(side, size - middle))
+            columns = _integer(side)
+            rows = _integer(min(side, size - middle))
             # To BLAS the corner is transposed, and so are its sides.
             for start, hand, sign in ((first, _LEFT, _MINUS), (middle, _RIGHT, _PLUS)):
                 _multiply_by_triangle(

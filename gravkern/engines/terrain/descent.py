@@ -13,25 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.engines.terrain.cells import (
-    COLUMN_RULES,
-    ROW_RULES,
-    SMOOTH,
-    Cells,
-    Foot,
-    empty_basis,
-    measure_gaps,
-    range_round,
-)
+from gravkern.engines.terrain.cells import COLUMN_RULES, ROW_RULES, Cells, Foot, empty_basis
 from gravkern.engines.terrain.columns import FIRST_SHEET, ROWS_PER_SHEET, Sum, store_chords
 from gravkern.engines.terrain.fan import add_fan, fan_cells
 from gravkern.engines.terrain.geometry import Standpoint, standpoint_at
 from gravkern.engines.terrain.nodes import COUNT, load, spread, store
 from gravkern.engines.terrain.runs import add_run
+from gravkern.engines.terrain.underfoot import with_ground
 from gravkern.engines.terrain.view import (
     BATCH,
     NOWHERE,
-    SMALLEST,
     Lattice,
     Place,
     Scratch,
@@ -39,7 +30,6 @@ from gravkern.engines.terrain.view import (
     Span,
     add_ready,
     beyond_rim,
-    cell_sides,
     chords_to,
     column_span,
     overlap,
@@ -54,12 +44,6 @@ _LARGE_BLOCK = 1.3e-3
 _SMALL_BLOCK_GAP = 0.85
 _MIDDLE_BLOCK_GAP = 1.15
 _LARGE_BLOCK_GAP = 1.45
-# A sheet within this many metres of the point is taken to pass through it.
-_TOUCHING = 0.02
-# For the potential alone, squares of this many metres under the point are small enough.
-_POTENTIAL_SQUARE = 100.0
-# The ground's slope is taken within this many cells of the point's own.
-_SLOPE_REACH = 2
 # Each halving leaves at most three runs of cells waiting, and 40 of them lead from a block to `SMALLEST`.
 _STACK_DEPTH = 256
 # Room for the open blocks of one level: those on the rim of a cap, and this many whole rows round a pole.
@@ -150,6 +134,7 @@ def _sum_points(
     scratch: Scratch,
     field: Array,
 ) -> None:
+    """Fill field[point]. A proxy lies far from all its masses, and needs no cells."""
     for index in range(points.row.size):
         place = _place_of(lattice, cells, points, index)
         is_proxy = zones.inner[index] != NO_LEVEL
@@ -162,7 +147,7 @@ def _sum_points(
 
 @inlined_lean
 def _place_of(lattice: Lattice, cells: Cells, points: Points, index: int) -> Place:
-    """A point's geometry."""
+    """A point's geometry, as yet without the ground round it."""
     row = points.row[index]
     column = points.column[index]
     height = points.height[index]
@@ -172,50 +157,6 @@ def _place_of(lattice: Lattice, cells: Cells, points: Points, index: int) -> Pla
         latitude, height + points.sea_level[index], lattice.semimajor_axis, lattice.eccentricity_squared
     )
     return Place(row, column, points.sea_level[index], foot, standpoint, math.inf, 0.0)
-
-
-@inlined_lean
-def _smooth_square(cells: Cells, foot: Foot, gaps: Array, wanted: Sum) -> float:
-    """The side in metres of the largest square under a point that needs no cutting. `gaps` are to the sheets."""
-    # Seen from the point, a sheet at a depth d is smooth only over a square of side d.
-    square = math.inf
-    if wanted.from_sea_level and abs(foot.height) > _TOUCHING:
-        square = abs(foot.height)
-    for sheet in range(wanted.sheets):
-        is_trodden = foot.first_trodden <= sheet < foot.last_trodden
-        if not is_trodden and abs(gaps[sheet]) > _TOUCHING:
-            square = min(square, abs(gaps[sheet]))
-    if cells.contact != SMOOTH:
-        square = min(square, _least_step(cells, foot))
-    return max(square, SMALLEST if wanted.gradient else _POTENTIAL_SQUARE)
-
-
-@inlined_lean
-def _least_step(cells: Cells, foot: Foot) -> float:
-    """For a point right on the edge of a flat-topped cell, the least step up or down across that edge."""
-    own_row = math.floor(foot.row)
-    own_column = math.floor(foot.column)
-    least = math.inf
-    for row in range(math.ceil(foot.row) - 1, own_row + 1):
-        for column in range(math.ceil(foot.column) - 1, own_column + 1):
-            if row == own_row and column == own_column:
-                continue
-            for sheet in range(len(cells.heights)):
-                step = abs(cells.heights[sheet, row - cells.first_row, column - cells.first_column] - foot.height)
-                if step > _TOUCHING:
-                    least = min(least, step)
-    return least
-
-
-@inlined_lean
-def _slope(lattice: Lattice, cells: Cells, place: Place) -> float:
-    """The range of a smooth ground's heights round a point, over the shorter way across those cells."""
-    if cells.contact != SMOOTH:
-        return 0.0
-    relief = 0.0
-    for sheet in range(len(cells.heights)):
-        relief = max(relief, range_round(cells, cells.heights, sheet, place.foot, _SLOPE_REACH))
-    return relief / (2 * _SLOPE_REACH * min(cell_sides(lattice, cells.size, place.standpoint)))
 
 
 @inlined_lean
@@ -369,10 +310,7 @@ def _sum_cells(
     field: Array,
 ) -> None:
     """Add the cells of the blocks that were left open."""
-    measure_gaps(cells, place.foot, scratch.basis, scratch.gaps)
-    slope = _slope(lattice, cells, place)
-    square = _smooth_square(cells, place.foot, scratch.gaps, wanted)
-    place = Place(place.row, place.column, place.sea_level, place.foot, place.standpoint, square, slope)
+    place = with_ground(lattice, cells, place, wanted, scratch)
     ready = 0
     in_fan = fan_cells(lattice, cells, place, wanted, scratch.gaps)
     if in_fan.north > in_fan.south:

@@ -19,6 +19,8 @@ from gravkern.runtime.jit import inlined_lean
 
 # Cells may be this many times longer than broad, or the reverse.
 _MOST_SLENDER = 3.0
+# The lattice's last blocks may be so small that the descent takes them whole. A fan keeps this many cells from them.
+_EDGE_MARGIN = 3
 # The rays cross steps of density unaware. The density's range times a cell's side may be this many kg/m².
 _LARGEST_STEP = 1000.0
 # The mound that meets the point may be this high for the shorter side of a cell.
@@ -64,7 +66,9 @@ def fan_cells(lattice: Lattice, cells: Cells, place: Place, wanted: Sum, gaps: A
     row = math.floor(place.foot.row)
     column = math.floor(place.foot.column)
     sides = Sides(row - 1.0, row + 2.0, column - 1.0, column + 2.0)
-    if min(row, column) < 1 or sides.north * cells.size > lattice.rows or sides.east * cells.size > lattice.columns:
+    is_near_north_edge = (sides.north + _EDGE_MARGIN) * cells.size > lattice.rows
+    is_near_east_edge = (sides.east + _EDGE_MARGIN) * cells.size > lattice.columns
+    if min(row, column) < 1 or is_near_north_edge or is_near_east_edge:
         return NOWHERE
 
     length, breadth = cell_sides(lattice, cells.size, place.standpoint)

@@ -150,7 +150,8 @@ def _padded_field(text: Array, delimiter: int, place: int) -> tuple[int, int, in
 def parse_fields(text: Array, starts: Array, stops: Array, values: Array) -> bool:
     """Fill `values` from the fields, with NaN for an empty one. Returns whether all were plain numbers."""
     for row in range(starts.size):
-        start, stop = np.int64(starts[row]), np.int64(stops[row])
+        start = np.int64(starts[row])
+        stop = np.int64(stops[row])
         value = math.nan if start == stop else parse_decimal(text, start, stop, False)
         if value == UNREAD:
             return False

@@ -120,6 +120,7 @@ def screened(
 def _screen_patch(
     system: System, biases: Biases, values: Array, typical: float, skipped: Array, number: int
 ) -> _Findings:
+    """One patch's part in a pass, without its sites on bad lines."""
     sites = system.sites
     patch = system.patches.patches[number]
     used = ~skipped[patch.sites]
