@@ -21,7 +21,7 @@ from gravkern.grids.mesh import Mesh
 from gravkern.grids.region import Region
 from gravkern.runtime.tasks import run_tile_tasks
 from gravkern.terrain.relief import Relief
-from gravkern.terrain.tiling import Tile, Tiling
+from gravkern.terrain.tiling import Tile, Tiling, unbatched
 from gravkern.terrain.topography import Sheets
 
 #: The height of sea level above the ellipsoid on the rows and columns of a grid, given in degrees.
@@ -140,15 +140,12 @@ class Pyramid:
         row, column = self.tiling.places(stands.lat, stands.lon)
         columns = np.array(np.broadcast_arrays(row, column, stands.height, stands.sea_level, stands.on_ground))
         batches = self.tiling.batches(row, column, _POINTS_PER_BATCH)
-        items = [(tile, np.ascontiguousarray(columns[:, index])) for tile, index in batches]
+        items = [(tile, columns.take(index, axis=1)) for tile, index in batches]
         parts = run_tile_tasks(lambda item: self._field_in_tile(*item, wanted), items, "terrain")
-        field = np.empty((5, row.size))
-        for (_, index), part in zip(batches, parts, strict=True):
-            field[:, index] = GRAVITATIONAL_CONSTANT * part.T
-        return field
+        return unbatched(batches, parts)
 
     def _field_in_tile(self, inner: Tile, columns: Array, wanted: Sum) -> Array:
-        """The engine's sums for points [row or column or height or sea level or on ground, point] in one tile."""
+        """`_sums` for points [row or column or height or sea level or on ground, point] in one tile."""
         masses = self.masses
         tiling = self.tiling
         reach = self._rim(wanted.cap)[1]
@@ -173,7 +170,8 @@ class Pyramid:
         underfoot = np.array([values[own_cell] for values in sheets.heights[: masses.ground_sheets]])
         last_trodden = np.where(on_ground > 0, masses.ground_sheets, 0)
         points = descent.Points(row, column, height, sea_level, _first_trodden(underfoot, height), last_trodden)
-        return shared_field_at(self._lattice(), self._with_fine_levels(tile, size, sheets), cells, points, wanted)
+        sums = shared_field_at(self._lattice(), self._with_fine_levels(tile, size, sheets), cells, points, wanted)
+        return np.multiply(GRAVITATIONAL_CONSTANT, sums.T, order="C")
 
     def _with_fine_levels(self, tile: Tile, size: int, sheets: Sheets) -> descent.Blocks:
         """The coarse levels, and the fine ones in a tile whose cells are `size` times the lattice's."""

@@ -19,7 +19,7 @@ from gravkern.grids.mesh import Mesh
 from gravkern.grids.region import Region
 from gravkern.runtime.tasks import run_tile_tasks
 from gravkern.terrain.rasters import MemoryRaster, resampled
-from gravkern.terrain.tiling import Tile, Tiling
+from gravkern.terrain.tiling import Tile, Tiling, unbatched
 from gravkern.terrain.topography import Sheets, Topography
 
 # A void is refused if it is longer than this many metres and this many cells. Filling would invent a landscape.
@@ -189,10 +189,7 @@ class Relief:
         parts = run_tile_tasks(
             read_tile, [(tile, row[index], column[index]) for tile, index in batches], "heights", Footing
         )
-        result = np.empty((len(Footing._fields), lat.size))
-        for (_, index), part in zip(batches, parts, strict=True):
-            result[:, index] = part
-        return Footing(*result)
+        return Footing(*unbatched(batches, [np.array(part, float) for part in parts]))
 
 
 @dataclass(frozen=True)

@@ -145,6 +145,14 @@ class Tiling:
         return groups
 
 
+def unbatched(batches: list[tuple[Tile, Array]], parts: list[Array]) -> Array:
+    """The batches' results, each [quantity, point], in the points' own order."""
+    order = np.concatenate([index for _, index in batches])
+    places = np.empty_like(order)
+    places[order] = np.arange(order.size)
+    return np.concatenate(parts, axis=1).take(places, axis=1)
+
+
 def _z_order(row: Array, column: Array) -> Array:
     """Numbers that run through each block of every level before they go on to the next (Morton's order)."""
     numbers = np.arange(max(row.max(initial=0), column.max(initial=0)) + 1)

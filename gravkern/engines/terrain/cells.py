@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.engines.terrain.columns import FIRST_SHEET, HEIGHT, ROWS_PER_SHEET, VARIANCE, WEIGHT
+from gravkern.engines.terrain.columns import FIRST_SHEET, HEIGHT, ROWS_PER_SHEET, WEIGHT
 from gravkern.engines.terrain.nodes import (
     COUNT,
     GAUSS_NODES,
@@ -197,7 +197,6 @@ def fill_sheets(
         start = first + FIRST_SHEET + ROWS_PER_SHEET * sheet
         store(rectangles, start + WEIGHT, density)
         store(rectangles, start + HEIGHT, height)
-        store(rectangles, start + VARIANCE, spread(0.0))
 
 
 @inlined_lean
@@ -217,7 +216,6 @@ def fill_whole_cells(
         start = first + FIRST_SHEET + ROWS_PER_SHEET * sheet
         store(rectangles, start + WEIGHT, _weighted(cells.densities, (sheet, row, column), _CELL_WEIGHTS, shape, 2))
         store(rectangles, start + HEIGHT, height)
-        store(rectangles, start + VARIANCE, spread(0.0))
 
 
 @inlined_lean

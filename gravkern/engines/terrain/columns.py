@@ -45,7 +45,7 @@ FIRST_SHEET = 5
 # Then each sheet has three:
 WEIGHT = 0  # the density, times the node's share of what `AREA` measures
 HEIGHT = 1  # mean height above sea level
-VARIANCE = 2  # of the heights
+VARIANCE = 2  # of the heights; only blocks have one
 ROWS_PER_SHEET = 3
 
 # Columns whose tops are seen at a slope of less than this take series in it, which hold to 2e-6 and are twice as quick.
@@ -76,7 +76,9 @@ def store_chords(rectangles: Array, first: int, chords: Chords, scale: Nodes, se
 
 
 @compiled_lean
-def add_rectangles(rectangles: Array, count: int, point: Standpoint, wanted: Sum, drop: float, field: Array) -> None:
+def add_rectangles(
+    rectangles: Array, count: int, are_blocks: bool, point: Standpoint, wanted: Sum, drop: float, field: Array
+) -> None:
     """Add the first `count` of rectangles[rectangle, row, node] to field[potential, down, north, east], without G.
 
     The field is that `drop` metres under the point. Without the gradient, `field` needs one entry only.
@@ -100,11 +102,14 @@ def add_rectangles(rectangles: Array, count: int, point: Standpoint, wanted: Sum
             row = first + FIRST_SHEET + ROWS_PER_SHEET * sheet
             weight = load(rectangles, row + WEIGHT)
             rise = sea_level + load(rectangles, row + HEIGHT)
-            variance = load(rectangles, row + VARIANCE)
-            # The variance lowers the mean of the logarithmic height by ½, and the widening raises that by 5/4.
-            top = _logarithmic(rise, curvature) + 0.75 * curvature * variance
-            sight = _sight(top, square, inverse)
-            parts = _plus(parts, weight, _roughened(_column(sight, curvature), sight, variance))
+            top = _logarithmic(rise, curvature)
+            if are_blocks:
+                variance = load(rectangles, row + VARIANCE)
+                # The variance lowers the mean of the logarithmic height by ½, and the widening raises that by 5/4.
+                sight = _sight(top + 0.75 * curvature * variance, square, inverse)
+                parts = _plus(parts, weight, _roughened(_column(sight, curvature), sight, variance))
+            else:
+                parts = _plus(parts, weight, _column(_sight(top, square, inverse), curvature))
             all_weights += weight
         if wanted.from_sea_level:  # sea level takes away all that the sheets have put below it
             sight = _sight(_logarithmic(sea_level, curvature), square, inverse)

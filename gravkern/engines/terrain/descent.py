@@ -225,9 +225,9 @@ def _sum_blocks(
                         )
                         ready += 1
             if ready >= BATCH:
-                add_ready(scratch.rectangles, ready, place, wanted, field)
+                add_ready(scratch.rectangles, ready, place, wanted, field, are_blocks=True)
                 ready = 0
-    add_ready(scratch.rectangles, ready, place, wanted, field)
+    add_ready(scratch.rectangles, ready, place, wanted, field, are_blocks=True)
     return opened
 
 

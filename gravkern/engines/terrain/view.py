@@ -137,9 +137,9 @@ def chords_to(rows: Span, columns: Span, northward: Nodes, eastward: Nodes, poin
 
 
 @inlined_lean
-def add_ready(rectangles: Array, count: int, place: Place, wanted: Sum, field: Array) -> None:
+def add_ready(rectangles: Array, count: int, place: Place, wanted: Sum, field: Array, are_blocks: bool = False) -> None:
     """Add some rectangles' field at the point and, if that is wanted, their potential at sea level under it."""
-    add_rectangles(rectangles, count, place.standpoint, wanted, 0.0, field[:4])
+    add_rectangles(rectangles, count, are_blocks, place.standpoint, wanted, 0.0, field[:4])
     if wanted.at_sea_level:
         alone = Sum(wanted.sheets, wanted.from_sea_level, False, False, wanted.cap, wanted.rim)
-        add_rectangles(rectangles, count, place.standpoint, alone, place.foot.height, field[4:])
+        add_rectangles(rectangles, count, are_blocks, place.standpoint, alone, place.foot.height, field[4:])

@@ -124,7 +124,7 @@ def _choose_blocks(sites: Sites) -> list[Array]:
 def _nearest(sites: Sites, pool: Array, seeds: Array) -> list[Array]:
     """For each seed, the nearest sites of a pool."""
     count = min(_BLOCK_SITES, pool.size)
-    tree = KDTree(sites.positions[pool], balanced_tree=False)
+    tree = KDTree(sites.positions[pool], balanced_tree=False, compact_nodes=False)
     return list(pool[tree.query(sites.positions[seeds], np.arange(count) + 1)[1]])
 
 

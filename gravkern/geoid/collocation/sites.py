@@ -120,5 +120,6 @@ class Sites(Spots):
 def typical_spacing(positions: Array) -> float:
     """The side of the square that one of some points [point, 3] typically has to itself, in metres."""
     count = min(_NEIGHBOUR, len(positions) - 1)
-    reach = KDTree(positions).query(positions[:: len(positions) // _SAMPLE + 1], [count + 1])[0]
+    tree = KDTree(positions, balanced_tree=False, compact_nodes=False)  # it is built for few queries
+    reach = tree.query(positions[:: len(positions) // _SAMPLE + 1], [count + 1])[0]
     return max(float(np.median(reach) * math.sqrt(math.pi / count)), 1.0)
