@@ -26,7 +26,7 @@ from gravkern.terrain.pyramid import Level, Pyramid
 # a cubic does not describe. Where the pyramid has finer blocks, half of that is used.
 _LARGEST_PHASE = 3.0
 # What the polynomials in height may miss of the highest degree.
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-4
 _SPARE_DEGREES = 12
 # The heights of the masses reach this many standard deviations from the means at their nodes.
 _SPREAD = 3.0

@@ -14,7 +14,7 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.terrain.cells import COLUMN_RULES, ROW_RULES, Cells, Foot, empty_basis
-from gravkern.engines.terrain.columns import FIRST_SHEET, ROWS_PER_SHEET, Sum, store_chords
+from gravkern.engines.terrain.columns import FIRST_SHEET, ROWS_PER_SHEET, Sum, add_rectangles, store_chords
 from gravkern.engines.terrain.fan import add_fan, fan_cells
 from gravkern.engines.terrain.geometry import Standpoint, standpoint_at
 from gravkern.engines.terrain.nodes import COUNT, load, spread, store
@@ -101,6 +101,14 @@ class Zones(NamedTuple):
     inner: Array  # only proxies have one
 
 
+class _Stack(NamedTuple):
+    """One point, or the proxies on one vertical, which see the same rectangles."""
+
+    heights: Array
+    field: Array
+    are_proxies: bool
+
+
 def field_at(lattice: Lattice, blocks: Blocks, cells: Cells, points: Points, zones: Zones, wanted: Sum) -> Array:
     """[point; potential, down, north, east, potential at sea level] in SI units, without the gravitational constant."""
     scratch = Scratch(
@@ -135,14 +143,36 @@ def _sum_points(
     field: Array,
 ) -> None:
     """Fill field[point]. A proxy lies far from all its masses, and needs no cells."""
-    for index in range(points.row.size):
+    index = 0
+    while index < points.row.size:
         place = _place_of(lattice, cells, points, index)
+        stop = index + 1
         is_proxy = zones.inner[index] != NO_LEVEL
-        at_sea_level = wanted.at_sea_level and not is_proxy
-        own = Sum(wanted.sheets, wanted.from_sea_level, wanted.gradient, at_sea_level, wanted.cap, wanted.rim)
-        opened = _sum_blocks(lattice, blocks, place, zones.outer[index], zones.inner[index], own, scratch, field[index])
+        while is_proxy and stop < points.row.size and _lies_under(points, zones, stop, index):
+            stop += 1
+        stack = _Stack(points.height[index:stop], field[index:stop], is_proxy)
+        opened = _sum_blocks(lattice, blocks, place, zones.outer[index], zones.inner[index], wanted, scratch, stack)
         if not is_proxy:
             _sum_cells(lattice, blocks, cells, opened, place, wanted, scratch, field[index])
+        index = stop
+
+
+@inlined_lean
+def _lies_under(points: Points, zones: Zones, other: int, proxy: int) -> bool:
+    """Whether another proxy has the same vertical and the same masses."""
+    is_in_line = points.row[other] == points.row[proxy] and points.column[other] == points.column[proxy]
+    return is_in_line and zones.inner[other] == zones.inner[proxy] and zones.outer[other] == zones.outer[proxy]
+
+
+@inlined_lean
+def _add_blocks(rectangles: Array, count: int, place: Place, wanted: Sum, stack: _Stack) -> None:
+    """Add the field of some blocks at each height of a stack."""
+    if not stack.are_proxies:
+        add_ready(rectangles, count, place, wanted, stack.field[0], are_blocks=True)
+        return
+    for index in range(stack.heights.size):
+        drop = place.foot.height - stack.heights[index]
+        add_rectangles(rectangles, count, True, place.standpoint, wanted, drop, stack.field[index])
 
 
 @inlined_lean
@@ -187,7 +217,7 @@ def _open_zone(blocks: Blocks, place: Place, level: int, open_blocks: Array) -> 
 
 @inlined_lean
 def _sum_blocks(
-    lattice: Lattice, blocks: Blocks, place: Place, outer: int, inner: int, wanted: Sum, scratch: Scratch, field: Array
+    lattice: Lattice, blocks: Blocks, place: Place, outer: int, inner: int, wanted: Sum, scratch: Scratch, stack: _Stack
 ) -> int:
     """Add the blocks between two zones that are far enough. Return how many of the smallest are left open."""
     if outer == NO_LEVEL:
@@ -225,9 +255,9 @@ def _sum_blocks(
                         )
                         ready += 1
             if ready >= BATCH:
-                add_ready(scratch.rectangles, ready, place, wanted, field, are_blocks=True)
+                _add_blocks(scratch.rectangles, ready, place, wanted, stack)
                 ready = 0
-    add_ready(scratch.rectangles, ready, place, wanted, field, are_blocks=True)
+    _add_blocks(scratch.rectangles, ready, place, wanted, stack)
     return opened
 
 

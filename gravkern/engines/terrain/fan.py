@@ -39,6 +39,7 @@ _WIDEST_SECTOR = 1.3
 _ANGLES = (np.arange(SIDE) + 0.5) * (np.pi / 2 / SIDE)
 _RING_RAYS = by_column(np.array([np.cos(_ANGLES), np.sin(_ANGLES)]))
 _RING_ANGLE = np.pi / 2 / SIDE
+_SINE_SERIES = tuple(1 / math.factorial(power) for power in range(15, 0, -2))
 
 
 class _Quadrant(NamedTuple):
@@ -172,9 +173,9 @@ def _fill_sector(
 def _hyperbolic_sine(argument: Nodes) -> Nodes:
     """To 1e-7 for arguments up to 2.6."""
     square = argument * argument
-    series = spread(1.0)
-    for power in range(15, 1, -2):
-        series = 1 + series * square * (1 / (power * (power - 1)))
+    series = spread(0.0)
+    for factor in _SINE_SERIES:
+        series = series * square + factor
     return argument * series
 
 
