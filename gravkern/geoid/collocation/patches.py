@@ -13,6 +13,7 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import GRS80
+from gravkern.engines.collocation.boxes import distances_to_box
 from gravkern.geoid.collocation.sites import Sites
 
 _MOST_OWN = 128
@@ -61,13 +62,11 @@ class Patches:
 
         def divide(own: Array, others: Array, low: Array, high: Array) -> _Cut | int:
             # A void beyond a box's last sites is the box's too, so the distance is to the box and not to them.
-            outside = places.take(others, axis=1)
-            gaps = outside - np.clip(outside, low[:, None], high[:, None])
-            distance = np.sqrt(gaps[0] ** 2 + gaps[1] ** 2)
+            distance = distances_to_box(places, others, low, high)
             spacing = math.sqrt(np.ptp(places[0, own]) * np.ptp(places[1, own]) / own.size)
             remoteness = distance / np.maximum(sites.rank[others], min(_LEAST_RANK_SHARE * spacing, sites.spacing))
             if own.size <= _MOST_OWN:
-                chosen = np.argsort(remoteness, kind="stable")[:_MOST_OTHERS]
+                chosen = _least(remoteness, _MOST_OTHERS)
                 near = np.append(np.ones(own.size, bool), distance[chosen] < np.mean(high - low) / 4)
                 patches.append(Patch(np.append(own, others[chosen]), own.size, near))
                 return len(patches) - 1
@@ -108,6 +107,13 @@ class Patches:
             is_below = places[cut.axis, index] <= cut.place
             waiting += [(cut.below, index[is_below]), (cut.above, index[~is_below])]
         return [found[number] for number in range(len(self.patches))]
+
+
+def _least(values: Array, count: int) -> Array:
+    """The indices of the least values in their order, the earlier first among equal ones. The others are not sorted."""
+    limit = np.partition(values, count - 1)[count - 1] if values.size > count else np.inf
+    among = np.flatnonzero(values <= limit)
+    return among[np.argsort(values[among], kind="stable")[:count]]
 
 
 def _on_map(lat: Array, lon: Array, cosine: float) -> Array:
