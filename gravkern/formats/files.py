@@ -73,6 +73,13 @@ def read_start(path: PathLike, size: int = 65536) -> bytes:
         return file.read(size)
 
 
+def read_end(path: PathLike, size: int) -> bytes:
+    """The last bytes of a file that is not compressed."""
+    with Path(path).open("rb") as file:
+        file.seek(max(Path(path).stat().st_size - size, 0))
+        return file.read()
+
+
 def size_limit(*, text: bool = False) -> int:
     """The most bytes that a file may unpack to. Readers hold a few copies of it, and more of a text."""
     return int(min(MAX_BYTES, machine_memory() / (6 if text else 3)))
@@ -133,7 +140,11 @@ def read_utf8(path: PathLike, encoding: str | None = None, *, names_matter: bool
 
     With `names_matter`, a doubtful guess of the encoding gives a warning.
     """
-    data = read_bytes(path, text=True)
+    return as_utf8(path, read_bytes(path, text=True), encoding, names_matter=names_matter)
+
+
+def as_utf8(path: PathLike, data: bytes, encoding: str | None = None, *, names_matter: bool = False) -> bytes:
+    """The same for bytes that have been read from the file."""
     if not encoding and len(data) > _PIECE_BYTES and _is_plain(data):
         return data.removesuffix(b"\x1a")
     if encoding or b"\0" in data:

@@ -3,8 +3,9 @@
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
@@ -13,8 +14,17 @@ from gravkern.arrays import Array
 from gravkern.earth.model import GravityModel
 from gravkern.errors import InputError
 from gravkern.formats.epochs import Epoch, at_epoch, is_time_variable
-from gravkern.formats.files import PathLike, read_utf8, require_room
-from gravkern.formats.scanning import scan_records
+from gravkern.formats.files import (
+    PathLike,
+    as_utf8,
+    is_compressed,
+    read_end,
+    read_start,
+    read_utf8,
+    require_room,
+    size_limit,
+)
+from gravkern.formats.scanning import scan_record_file, scan_records
 from gravkern.runtime.threads import run_blocks
 from gravkern.tables.notation import parse_number
 
@@ -24,37 +34,38 @@ _END_OF_HEAD = re.compile(rb"^[ \t]*end_of_head.*\n?", re.MULTILINE | re.IGNOREC
 _CAREFUL_COST = 12
 #: The records that one thread takes at a time. They fit the processor's cache.
 _BLOCK_RECORDS = 2**15
+#: A file of more bytes is read in pieces, if it can be.
+_LARGE_FILE = 2**22
+#: So many bytes at the end of a file hold its last two records.
+_ENDING_BYTES = 1000
+
+
+class _Text(NamedTuple):
+    """All of a file as UTF-8, and the byte at which its records start."""
+
+    data: bytes
+    start: int
+
+
+class _Contents(NamedTuple):
+    header: "_Keywords"
+    records: "_Records"
+    has_header: bool = True
+    epoch: Epoch | None = None  # at which a time-variable model has been taken
 
 
 def read_gfc(
     path: PathLike, max_degree: int | None, epoch: Epoch | None, gm: float | None, radius: float | None
 ) -> GravityModel:
     """The model up to `max_degree`. `gm` and `radius` serve where the file has none."""
-    data = read_utf8(path)
-    end = _END_OF_HEAD.search(data)
-    if end is None and None in (gm, radius):
-        raise InputError(
-            f"{path} has no end_of_head line, so it is cut short or not an ICGEM model; a model needs its header, "
-            "or for bare coefficients the arguments gm and radius"
-        )
-    if end is None:
-        header, start = _Keywords(str(path), ""), 0
-        data = re.sub(rb"(?m)^(?=[ \t]*\d)", b"gfc ", data)
-    else:
-        header = _Keywords(str(path), data[: end.start()].decode())
-        start = end.end()
+    contents = _read_in_pieces(path) or _read_whole(path, epoch, needs_header=None in (gm, radius))
+    header = contents.header
+    records = contents.records
     name = header.words.get("modelname", Path(path).name.partition(".")[0])
+    if contents.epoch is not None:
+        name = f"{name} at {contents.epoch}"
 
-    numbers = scan_records(data, start)
-    if numbers is None and is_time_variable(body := data[start:].decode()):
-        if epoch is None:
-            raise InputError(f"{path} is a time-variable model; give an epoch (--epoch), such as 2010.5")
-        static = at_epoch(body, header.words, epoch, str(path), data.count(b"\n", 0, start))
-        data, name = data[:start] + static.encode(), f"{name} at {epoch}"
-        numbers = scan_records(data, start)
-    records = _Records(str(path), data, start, numbers)
-
-    top = int(header.number("max_degree") if end else records.degree.max())
+    top = int(header.number("max_degree") if contents.has_header else records.degree.max())
     if not 0 <= top <= MAX_DEGREE:
         raise InputError(f"{path} claims degree {top}; the limit is {MAX_DEGREE}")
     needed = top if max_degree is None else min(top, max_degree)
@@ -70,6 +81,56 @@ def read_gfc(
         name=name,
         tide_system=header.words.get("tide_system", "unknown"),
     )
+
+
+def _read_in_pieces(path: PathLike) -> _Contents | None:
+    """A large file of plain static records, without holding its text. None for any other."""
+    size = Path(path).stat().st_size
+    if is_compressed(path) or not _LARGE_FILE < size <= size_limit(text=True):
+        return None
+    first_bytes = read_start(path)
+    end = _END_OF_HEAD.search(first_bytes)
+    if end is None or not end[0].endswith(b"\n") or b"\r" in end[0].rstrip():
+        return None
+    header = _Keywords(str(path), as_utf8(path, first_bytes[: end.start()]).decode())
+    numbers = scan_record_file(path, end.end())
+    if numbers is None:
+        return None
+
+    def text() -> _Text:
+        data = read_utf8(path)
+        return _Text(data, next(_END_OF_HEAD.finditer(data)).end())
+
+    return _Contents(header, _Records(str(path), text, read_end(path, _ENDING_BYTES), numbers))
+
+
+def _read_whole(path: PathLike, epoch: Epoch | None, *, needs_header: bool) -> _Contents:
+    data = read_utf8(path)
+    end = _END_OF_HEAD.search(data)
+    if end is None and needs_header:
+        raise InputError(
+            f"{path} has no end_of_head line, so it is cut short or not an ICGEM model; a model needs its header, "
+            "or for bare coefficients the arguments gm and radius"
+        )
+    if end is None:
+        header, start = _Keywords(str(path), ""), 0
+        data = re.sub(rb"(?m)^(?=[ \t]*\d)", b"gfc ", data)
+    else:
+        header = _Keywords(str(path), data[: end.start()].decode())
+        start = end.end()
+
+    numbers = scan_records(data, start)
+    taken_at = None
+    if numbers is None and is_time_variable(body := data[start:].decode()):
+        if epoch is None:
+            raise InputError(f"{path} is a time-variable model; give an epoch (--epoch), such as 2010.5")
+        static = at_epoch(body, header.words, epoch, str(path), data.count(b"\n", 0, start))
+        data = data[:start] + static.encode()
+        numbers = scan_records(data, start)
+        taken_at = epoch
+    ending = data[max(start, len(data) - _ENDING_BYTES) :]
+    records = _Records(str(path), lambda: _Text(data, start), ending, numbers)
+    return _Contents(header, records, has_header=end is not None, epoch=taken_at)
 
 
 def _arrays(records: "_Records", header: "_Keywords", max_degree: int) -> Array:
@@ -103,14 +164,15 @@ def _normalising_factors(degree: Array, order: Array) -> Array:
 
 
 class _Records:
-    """The coefficient lines of a file, which start at a given byte of its text.
+    """The coefficient lines of a file, whose text is fetched only if it is needed. `ending` is its last bytes.
 
     `numbers` is what the compiled parser made of them; if it gave up, they are read here with more patience.
     """
 
-    def __init__(self, path: str, data: bytes, start: int, numbers: Array | None) -> None:
-        self.path, self._data, self._start = path, data, start
-        self._check_last_line()
+    def __init__(self, path: str, text: Callable[[], _Text], ending: bytes, numbers: Array | None) -> None:
+        self.path = path
+        self._text = text
+        self._check_last_line(ending)
         if numbers is None:
             numbers = self._parse_carefully()
         if not len(numbers):
@@ -154,13 +216,14 @@ class _Records:
             )
 
     def _last_line(self) -> int:
-        return self._data.rstrip().count(b"\n") + 1
+        return self._text().data.rstrip().count(b"\n") + 1
 
     def _numbered(self) -> Iterator[tuple[int, list[str]]]:
         """The words of each line that has any, with the line's number."""
-        stream = io.BytesIO(self._data)
-        stream.seek(self._start)
-        for number, line in enumerate(stream, self._data.count(b"\n", 0, self._start) + 1):
+        data, start = self._text()
+        stream = io.BytesIO(data)
+        stream.seek(start)
+        for number, line in enumerate(stream, data.count(b"\n", 0, start) + 1):
             words = line.decode().partition("#")[0].split()
             if words:
                 yield number, words
@@ -170,9 +233,9 @@ class _Records:
             number, _ = next(itertools.islice(self._numbered(), int(wrong.argmax()), None))
             raise InputError(f"{self.path}, line {number}: the record {problem}")
 
-    def _check_last_line(self) -> None:
+    def _check_last_line(self, ending: bytes) -> None:
         """A file cut inside its last record still parses, to a wrong number."""
-        lines = self._data[max(self._start, len(self._data) - 1000) :].split(b"\n")
+        lines = ending.split(b"\n")
         if len(lines) < 2:
             return
         before, last = lines[-2].split(), lines[-1].split()
@@ -182,7 +245,7 @@ class _Records:
             raise InputError(f"{self.path} is cut short inside line {self._last_line()}; get the whole file")
 
     def _parse_carefully(self) -> Array:
-        require_room(self.path, _CAREFUL_COST * len(self._data))
+        require_room(self.path, _CAREFUL_COST * len(self._text().data))
         rows, widest = [], 0
         for number, words in self._numbered():
             # Some files have NaN for an unknown error.

@@ -1,14 +1,16 @@
 """Large regular texts, read by compiled loops. Each function returns None for a text that needs more care."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, overload
 
 import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.text import fields
+from gravkern.formats.files import PathLike
 from gravkern.runtime.tasks import run_tasks
 from gravkern.runtime.threads import run_blocks
 
@@ -16,6 +18,8 @@ from gravkern.runtime.threads import run_blocks
 _PIECE_BYTES = 2**21
 #: The same for the cells of a column.
 _PIECE_CELLS = 2**16
+#: No record of a model has more bytes.
+_LONGEST_RECORD = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +113,43 @@ def scan_rows(data: bytes, start: int, delimiter: str, width: int) -> ScannedRow
 def scan_records(data: bytes, start: int) -> Array | None:
     """The numbers [record, field] in the lines "gfc n m C S ..." from the byte `start` on; four fields, or six."""
     text = _as_array(data, start)
-    pieces = _pieces(data, start, text)
+    return _records_in(_pieces(data, start, text), lambda piece: text[piece.bytes])
+
+
+def scan_record_file(path: PathLike, start: int) -> Array | None:
+    """The same for a file that is not compressed. Each thread reads its own pieces, so it is never held whole."""
+    size = Path(path).stat().st_size
+    cuts = set()
+    with Path(path).open("rb") as file:
+        for place in range(start + _PIECE_BYTES, size, _PIECE_BYTES):
+            file.seek(place)
+            if file.readline(_LONGEST_RECORD).endswith(b"\n"):
+                cuts.add(file.tell())
+
+    def read(part: slice) -> bytes:
+        with Path(path).open("rb") as file:
+            file.seek(part.start)
+            return file.read(part.stop - part.start)
+
+    def text_of(piece: _Piece) -> Array | None:
+        data = read(piece.bytes)
+        text = _as_array(data, 0)
+        # A comment might end in a bare CR. If the file has changed, more lines would overrun the records.
+        if b"#" in data or fields.count_lines(text) != piece.lines.stop - piece.lines.start:
+            return None
+        return text
+
+    return _records_in(_counted(sorted({start, *cuts, size}), lambda part: _as_array(read(part), 0)), text_of)
+
+
+def _records_in(pieces: list[_Piece], text_of: Callable[[_Piece], Array | None]) -> Array | None:
     records = np.empty((pieces[-1].lines.stop, fields.RECORD_SIZE))
 
     def parse(piece: _Piece) -> tuple[int, int]:
-        return fields.parse_records(text[piece.bytes], records[piece.lines])
+        text = text_of(piece)
+        if text is None:
+            return fields.IRREGULAR, 0
+        return fields.parse_records(text, records[piece.lines])
 
     counts, widths = zip(*run_tasks(parse, pieces, "Reading the model"), strict=True)
     if fields.IRREGULAR in counts:
@@ -125,9 +161,13 @@ def scan_records(data: bytes, start: int) -> Array | None:
 def _pieces(data: bytes, start: int, text: Array) -> list[_Piece]:
     """The text that `_as_array` has made of the bytes from `start` on, cut between its lines."""
     cuts = {data.find(b"\n", place) + 1 - start for place in range(start + _PIECE_BYTES, len(data), _PIECE_BYTES)}
-    bounds = [0, *sorted(cut for cut in cuts if 0 < cut < text.size), text.size]
+    return _counted([0, *sorted(cut for cut in cuts if 0 < cut < text.size), text.size], lambda part: text[part])
+
+
+def _counted(bounds: list[int], text_of: Callable[[slice], Array]) -> list[_Piece]:
+    """The pieces between some bytes, with their lines."""
     parts = list(itertools.starmap(slice, itertools.pairwise(bounds)))
-    counts = run_tasks(lambda part: fields.count_lines(text[part]), parts, "reading")
+    counts = run_tasks(lambda part: fields.count_lines(text_of(part)), parts, "reading")
     ends = itertools.accumulate(counts)
     return [_Piece(part, slice(end - count, end)) for part, count, end in zip(parts, counts, ends, strict=True)]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gravkern as gk
+from gravkern.formats import gfc, scanning
 
 HEAD = """The radius of this toy is given below.
 modelname toy
@@ -129,3 +130,60 @@ def test_a_long_file_with_a_header_in_a_code_page(tmp_path):
     )
     model = gk.read_model(tmp_path / "toy.gfc")
     assert (model.name, model.cosine[3, 3]) == ("Förste", 3.3e-6)
+
+
+@pytest.fixture
+def in_pieces(monkeypatch):
+    """Even a toy counts as large, and has several pieces."""
+    monkeypatch.setattr(gfc, "_LARGE_FILE", 0)
+    monkeypatch.setattr(scanning, "_PIECE_BYTES", 50)
+
+
+@pytest.mark.parametrize("text", [TEXT, TEXT.rstrip(), TEXT.replace("\n", "\r\n"), TEXT.replace("7\n", "7\n\n")])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+def test_a_large_plain_file_is_never_held_whole(tmp_path, in_pieces, monkeypatch, text, encoding):
+    monkeypatch.delattr(gfc, "read_utf8")
+    (tmp_path / "toy.gfc").write_bytes(text.replace("e toy", "e Förste").encode(encoding))
+    model = gk.read_model(tmp_path / "toy.gfc")
+    assert model.name == "Förste"
+    np.testing.assert_array_equal(model.cosine[2:], [[2e-6, 2.1e-6, 2.2e-6, 0], [3e-6, 3.1e-6, 3.2e-6, 3.3e-6]])
+    np.testing.assert_array_equal(model.sine[3], [0, 1e-7, 2e-7, 3e-7])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEXT.replace("\n", "\r"),
+        TEXT.replace("gfc 2 1", "# a remark\rgfc 2 1"),
+        TEXT.replace("====\n", "====\r"),
+        TEXT + "\x1a",
+    ],
+)
+def test_a_large_file_with_quirks(tmp_path, in_pieces, text):
+    (tmp_path / "toy.gfc").write_bytes(text.encode())
+    np.testing.assert_array_equal(gk.read_model(tmp_path / "toy.gfc").cosine[2], [2e-6, 2.1e-6, 2.2e-6, 0])
+
+
+def test_a_large_file_cut_anywhere_is_refused(tmp_path, in_pieces):
+    for end in range(len(HEAD) - 3, len(TEXT) - 1):
+        with pytest.raises(gk.InputError):
+            read(tmp_path, TEXT[:end])
+
+
+def test_a_fault_in_a_large_file_is_named_by_its_line(tmp_path, in_pieces):
+    with pytest.raises(gk.InputError, match="line 15: the record repeats"):
+        read(tmp_path, TEXT + RECORDS[0])
+
+
+def test_a_file_that_gains_lines_while_it_is_read_overruns_nothing(tmp_path, monkeypatch):
+    path = tmp_path / "records"
+    path.write_text("gfc 2 0 1.000000 0.0000000000\n")
+    counted = scanning._counted
+
+    def count_and_change(*arguments):
+        pieces = counted(*arguments)
+        path.write_text("gfc 2 0 1 0\ngfc 2 1 1 0\n")
+        return pieces
+
+    monkeypatch.setattr(scanning, "_counted", count_and_change)
+    assert scanning.scan_record_file(path, 0) is None
