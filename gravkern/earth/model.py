@@ -177,7 +177,17 @@ def error_squares(model: GravityModel) -> Array | None:
 
 def degree_squares(cosine: Array, sine: Array) -> Array:
     """Σ (C² + S²) over the orders of each degree."""
-    return np.einsum("ij,ij->i", cosine, cosine) + np.einsum("ij,ij->i", sine, sine)
+    squares = np.zeros(len(cosine))
+    # The rows are the last degrees of a model, and have no orders above their degree.
+    first_degree = cosine.shape[1] - len(cosine)
+
+    def add(rows: slice) -> None:
+        for coefficients in (cosine, sine):
+            filled = coefficients[rows, : first_degree + rows.stop]
+            squares[rows] += np.einsum("ij,ij->i", filled, filled)
+
+    run_blocks(add, len(squares), _BLOCK, "model")
+    return squares
 
 
 def as_model(model: object) -> GravityModel:

@@ -16,6 +16,7 @@ from gravkern.earth.regional import Attraction, SampledField
 from gravkern.engines.harmonics.stencils import STENCIL
 from gravkern.grids.mesh import Mesh
 from gravkern.runtime.tasks import run_tasks
+from gravkern.runtime.threads import thread_count
 from gravkern.tables.units import MILLIGAL
 
 # On the way down no wave's exponent grows beyond this, since the shortest waves on a mesh are mostly noise.
@@ -44,7 +45,7 @@ def change_with_height(anomaly: Array, mesh: Mesh, lat: Array, lon: Array, rise:
 
     wider = mesh.window(-_BORDER, mesh.lat.size + 2 * _BORDER, -_BORDER, mesh.lon.size + 2 * _BORDER)
     # The cosine transform mirrors the field at the edges, and so sees no step there.
-    spectrum = fft.dctn(np.pad(anomaly * MILLIGAL, _BORDER, mode="symmetric"))
+    spectrum = fft.dctn(np.pad(anomaly * MILLIGAL, _BORDER, mode="symmetric"), workers=thread_count())
     rows, columns = spectrum.shape
     wavenumber = np.pi * np.hypot(
         np.arange(rows)[:, None] / (rows * row_step), np.arange(columns) / (columns * column_step)

@@ -46,10 +46,9 @@ def targets_on_grid(anomaly: xr.DataArray, mesh: Mesh, spacing: Spacing | None, 
 
 
 def targets_for_stations(
-    lat: Array, lon: Array, data: Region, elevation: Mesh | None, spacing: Spacing | None, bounds: Bounds | None
+    step: float, data: Region, elevation: Mesh | None, spacing: Spacing | None, bounds: Bounds | None
 ) -> Targets:
-    """The grid for stations at these places: by default as fine as they or the terrain ask, and over their extent."""
-    step = natural_spacing(lat, lon)
+    """The grid for stations of this `natural_spacing`: by default over their extent, as fine as it or the terrain."""
     extent = data
     if bounds is not None:
         region = Region.checked(bounds)

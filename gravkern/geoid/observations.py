@@ -220,9 +220,14 @@ def read_surveys(data: Data, height_kind: str | None) -> list[Survey]:
             if not surveys[-1].lat.size:
                 raise InputError(f"{name} is empty: none of its nodes has a value")
     lat, lon = positions_of(surveys)
-    if np.unique(lat + 1j * (lon % 360)).size < _FEWEST_PLACES or min(np.ptp(lat), np.ptp(lon % 360)) == 0:
+    if not _has_enough_places(lat + 1j * (lon % 360)) or min(np.ptp(lat), np.ptp(lon % 360)) == 0:
         raise InputError(f"gridding needs at least {_FEWEST_PLACES} stations spread over an area")
     return surveys
+
+
+def _has_enough_places(places: Array) -> bool:
+    """The first few nearly always tell, which spares sorting them all."""
+    return any(np.unique(some).size >= _FEWEST_PLACES for some in (places[: 10 * _FEWEST_PLACES], places))
 
 
 def positions_of(surveys: Sequence[Survey]) -> tuple[Array, Array]:

@@ -23,14 +23,13 @@ from gravkern.geoid.observations import (
     bounds_of,
     is_one_grid,
     read_surveys,
-    spaced_positions,
 )
 from gravkern.geoid.outputs import Outputs
 from gravkern.geoid.placing import on_ground
 from gravkern.geoid.reference import Datum, ModelAndMasses
 from gravkern.geoid.removal import require_covered
 from gravkern.geoid.restoring import GEOIDS, Restored, has_fine_relief, helmert_geoid, restore, rigorous_geoid
-from gravkern.geoid.solution import Method, Solution, solve_grid, solve_surveys
+from gravkern.geoid.solution import Method, Solution, natural_step, solve_grid, solve_surveys
 from gravkern.geoid.stated_errors import (
     ModelError,
     as_deviations,
@@ -217,12 +216,17 @@ def quasigeoid(
 
     with staged_job() as seconds:
         surveys = _read(anomaly, anomaly_error, heights, model if tide_system is None else None)
-        outputs = Outputs.at(at, heights) if at is not None else _grid(anomaly, surveys, topography, spacing, region)
+        outputs = None if at is None else Outputs.at(at, heights)
         if isinstance(surveys[0], SurveyGrid) and is_one_grid(anomaly):
+            if outputs is None:
+                outputs = Outputs(targets_on_grid(surveys[0].array, surveys[0].grid.mesh, spacing, region))
             error = None if isinstance(anomaly_error, xr.DataArray) else anomaly_error
             solution = solve_grid(surveys[0], error, correlation_length, outputs, steps)
         else:
-            solution = solve_surveys(surveys, outputs, steps)
+            step = natural_step(surveys)
+            if outputs is None:
+                outputs = _grid_for_surveys(surveys, step, topography, spacing, region)
+            solution = solve_surveys(surveys, step, outputs, steps)
         with stage("restoring the known field"):
             restored = restore(solution, outputs.placed(solution.reference), geoid=geoid == "rigorous")
             results = {"height_anomaly": restored.height_anomaly, "xi": restored.xi, "eta": restored.eta}
@@ -272,18 +276,16 @@ def _read(
     return surveys
 
 
-def _grid(
-    data: Data, surveys: list[Survey], topography: Topography | None, spacing: Spacing | None, region: Bounds | None
+def _grid_for_surveys(
+    surveys: list[Survey], step: float, topography: Topography | None, spacing: Spacing | None, region: Bounds | None
 ) -> Outputs:
-    """The grid of the result."""
-    if isinstance(surveys[0], SurveyGrid) and is_one_grid(data):
-        return Outputs(targets_on_grid(surveys[0].array, surveys[0].grid.mesh, spacing, region))
+    """The grid of the result, for observations with this `natural_step`."""
     bounds = bounds_of(surveys)
     elevation = None
     if topography is not None:
         require_covered(surveys, topography, quietly=True)
         elevation = topography.mesh_covering(bounds)
-    return Outputs(targets_for_stations(*spaced_positions(surveys, bounds), bounds, elevation, spacing, region))
+    return Outputs(targets_for_stations(step, bounds, elevation, spacing, region))
 
 
 def _geoid(solution: Solution, outputs: Outputs, restored: Restored, kind: str) -> Array:

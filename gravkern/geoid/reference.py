@@ -25,6 +25,8 @@ from gravkern.grids.region import Region
 from gravkern.grids.resample import interpolate
 from gravkern.grids.targets import Targets
 from gravkern.runtime.stages import stage
+from gravkern.runtime.tasks import run_by_points
+from gravkern.runtime.threads import run_blocks
 from gravkern.tables.units import ARCSECOND, MILLIGAL
 from gravkern.terrain.expansion import longest_block, mass_coefficients
 from gravkern.terrain.pyramid import Masses, Pyramid, Stands
@@ -50,6 +52,7 @@ _MISSING_SHARE = 0.5
 _NEGLIGIBLE_DEPTH = 0.02
 # W0 is within this many m²/s² of U0; a value farther off is a difference, or in another unit.
 _POTENTIAL_RANGE = 5e3
+_ORDERS_PER_BLOCK = 64
 
 
 class Points(NamedTuple):
@@ -236,9 +239,7 @@ class ModelAndMasses:
                 first = band.ellipsoidal_end + 1
                 tail = Tail.of(replace(series, coefficients=held), first, region, ellipsoid)
                 held[:, first:] = 0
-            # The model starts at degree 2, and the masses at degree 0.
-            np.subtract(series.coefficients[:, 2:], held[:, 2:], out=held[:, 2:])
-            held[:, :2] *= -1
+            _take_from(series.coefficients, held)
             smooth = replace(series, coefficients=held, weights=band.weights).potential_over(
                 region, *heights, ellipsoid
             )
@@ -260,12 +261,9 @@ class ModelAndMasses:
         return _sea_level(self.sea, self.datum, targets.latitudes, targets.lon).ravel()
 
     def at(self, points: Points, *, geoid: bool = False) -> Known:
-        """Without linearisation: gravity is the length of the whole vector, and ζ uses the mean γ across it."""
-        ellipsoid = self.datum.ellipsoid
         lat, lon = points.targets.points()
         sea_level = self.sea_level(points.targets)
         above_sea = points.height - sea_level * points.is_ellipsoidal
-        height = above_sea + sea_level
         stands = Stands(lat, lon, above_sea, points.on_ground, sea_level)
         level_surface = None
         if geoid:
@@ -274,6 +272,24 @@ class ModelAndMasses:
         else:
             masses = self.pyramid.field(stands)
         masses = self._continued_under_sea_level(masses, stands)
+        is_ellipsoidal = np.broadcast_to(points.is_ellipsoidal, lat.shape)
+
+        def with_model(part: slice) -> list[Array]:
+            own = Attraction(*(component[part] for component in masses))
+            known = self._with_model(
+                own, lat[part], lon[part], points.height[part], is_ellipsoidal[part], sea_level[part]
+            )
+            return [values for values in known if values is not None]
+
+        return Known(*run_by_points(with_model, lat.size, "model"))._replace(geoid=level_surface)
+
+    def _with_model(
+        self, masses: Attraction, lat: Array, lon: Array, given_height: Array, is_ellipsoidal: Array, sea_level: Array
+    ) -> Known:
+        """Without linearisation: gravity is the length of the whole vector, and ζ uses the mean γ across it."""
+        ellipsoid = self.datum.ellipsoid
+        above_sea = given_height - sea_level * is_ellipsoidal
+        height = above_sea + sea_level
         field = masses.plus(self.smooth.attraction(lat, lon, height, ellipsoid))
         field = self.datum.with_zero_degree(field, lat, height)
 
@@ -282,7 +298,7 @@ class ModelAndMasses:
         gradient -= 2 * ellipsoid.angular_velocity**2
         # The point really lies ζ above its normal height, and not the sea level that was assumed.
         lift = field.potential / gravity - sea_level
-        height_anomaly = (field.potential - field.down * lift * np.logical_not(points.is_ellipsoidal)) / gravity
+        height_anomaly = (field.potential - field.down * lift * ~is_ellipsoidal) / gravity
         disturbance = field.down + (field.north**2 + field.east**2) / (2 * gravity)
         at_point = gravity + gradient * sea_level / 2 + field.down
         return Known(
@@ -291,10 +307,9 @@ class ModelAndMasses:
             disturbance=disturbance / MILLIGAL,
             xi=-field.north / at_point / ARCSECOND,
             eta=-field.east / at_point / ARCSECOND,
-            normal_height=np.where(points.is_ellipsoidal, points.height - height_anomaly, points.height),
+            normal_height=np.where(is_ellipsoidal, given_height - height_anomaly, given_height),
             gravity=gravity,
             masses=masses.down / MILLIGAL,
-            geoid=level_surface,
         )
 
     def _level_surface(self, stands: Stands, inside: Array) -> Array:
@@ -366,6 +381,17 @@ def lacks_tail(reference: Reference, lat: Array, lon: Array, height: Array, rest
 def fade_width(degree: int) -> float:
     """The width in degrees over which the masses fade out, for a model of this degree."""
     return min(max(_FADE_WAVELENGTHS * 360 / max(degree, 1), _NARROWEST_FADE), _WIDEST_FADE)
+
+
+def _take_from(model: Array, masses: Array) -> None:
+    """Turn the masses' coefficients [order, degree] into the model's less them. The model starts at degree 2."""
+
+    def subtract(orders: slice) -> None:
+        filled = orders, slice(max(orders.start, 2), None)
+        np.subtract(model[filled], masses[filled], out=masses[filled])
+
+    run_blocks(subtract, len(masses), _ORDERS_PER_BLOCK, "model")
+    masses[:2, :2] *= -1
 
 
 def _sea_level(sea: SampledField, datum: Datum, lat: Array, lon: Array) -> Array:

@@ -133,10 +133,17 @@ def solve_grid(survey: SurveyGrid, error: float | None, length: float, outputs: 
     return Solution(reference, kernel, integrated, mesh, variances, None, attributes)
 
 
-def solve_surveys(surveys: list[Survey], outputs: Outputs, method: Method, *, errors: bool = True) -> Solution:
-    """From tables, or tables and grids, by collocation."""
+def natural_step(surveys: list[Survey]) -> float:
+    """A round step in degrees that resolves what the observations do."""
+    return natural_spacing(*spaced_positions(surveys, bounds_of(surveys)))
+
+
+def solve_surveys(
+    surveys: list[Survey], step: float, outputs: Outputs, method: Method, *, errors: bool = True
+) -> Solution:
+    """From tables, or tables and grids, with their `natural_step`, by collocation."""
     bounds = bounds_of(surveys)
-    observed = mesh_over(bounds, natural_spacing(*spaced_positions(surveys, bounds)), snap=True)
+    observed = mesh_over(bounds, step, snap=True)
     kernel = method.kernel_for(observed, _ASSUMED_ERROR, _ASSUMED_LENGTH)
     method.convolution(observed)  # refuses its options before the work
     is_near = bounds.padded(_FARTHEST_OUTPUT).contains(outputs.targets.latitudes, outputs.targets.lon)

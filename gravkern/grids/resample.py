@@ -7,6 +7,7 @@ from scipy.interpolate import BSpline
 from gravkern.arrays import Array
 from gravkern.grids.axes import Axis
 from gravkern.grids.mesh import Mesh
+from gravkern.runtime.tasks import run_tasks
 
 # Enough rows and columns for a quintic spline to forget the edge, to 1e-9.
 _HALO = 24
@@ -49,7 +50,8 @@ def _spline_weights(places: Array, size: int, order: int) -> sparse.csr_array:
 
 def interpolate_stack(values: Array, mesh: Mesh, latitude: Array, longitude: Array, *, order: int = 1) -> Array:
     """`interpolate` for values[..., row, column]."""
-    layers = [interpolate(layer, mesh, latitude, longitude, order=order) for layer in values.reshape(-1, *mesh.shape)]
+    given = list(values.reshape(-1, *mesh.shape))
+    layers = run_tasks(lambda layer: interpolate(layer, mesh, latitude, longitude, order=order), given, "interpolation")
     return np.reshape(layers, values.shape[:-2] + layers[0].shape)
 
 

@@ -13,7 +13,7 @@ from gravkern.errors import InputError, warn
 from gravkern.geoid.observations import Data, Heights, SurveyGrid, is_one_grid, read_surveys
 from gravkern.geoid.outputs import Outputs
 from gravkern.geoid.restoring import restore
-from gravkern.geoid.solution import Method, solve_grid, solve_surveys
+from gravkern.geoid.solution import Method, natural_step, solve_grid, solve_surveys
 from gravkern.grids.grid import Grid
 from gravkern.grids.resample import interpolate
 from gravkern.grids.targets import point_targets
@@ -121,7 +121,8 @@ def by_main_job(table: Columns, profile: Profile, data: Data, method: Method) ->
             assert isinstance(data, xr.DataArray | xr.Dataset)
             solution = solve_grid(SurveyGrid.checked(data, "anomaly"), None, 0.0, outputs, method)
         else:
-            solution = solve_surveys(read_surveys(data, None), outputs, method, errors=False)
+            surveys = read_surveys(data, None)
+            solution = solve_surveys(surveys, natural_step(surveys), outputs, method, errors=False)
         field = restore(solution, outputs.placed(solution.reference))
 
     cut = _checked_cut(table, cut_caps(solution.observed, solution.kernel, outputs.targets))

@@ -4,6 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
+from gravkern.arrays import Array
 from gravkern.errors import warn
 from gravkern.runtime import cluster
 from gravkern.runtime.finished import Finished, finish
@@ -12,6 +15,9 @@ from gravkern.runtime.tile_store import current_tile_store
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+# Arrays of so many points stay in the processor's cache.
+_POINTS_PER_TASK = 2**15
 
 
 def run_tasks(work: Callable[[_Item], _Result], items: Sequence[_Item], label: str) -> list[_Result]:
@@ -23,6 +29,12 @@ def run_tasks(work: Callable[[_Item], _Result], items: Sequence[_Item], label: s
 
     run_blocks(run_one, len(items), 1, label)
     return [results[index] for index in range(len(items))]
+
+
+def run_by_points(work: Callable[[slice], Sequence[Array]], count: int, label: str) -> list[Array]:
+    """The arrays that `work` gives for slices of some points, each joined along its first axis."""
+    slices = [slice(start, start + _POINTS_PER_TASK) for start in range(0, max(count, 1), _POINTS_PER_TASK)]
+    return [np.concatenate(pieces) for pieces in zip(*run_tasks(work, slices, label), strict=True)]
 
 
 def run_tile_tasks(

@@ -11,6 +11,7 @@ from gravkern.engines.terrain.nodes import SIDE
 from gravkern.grids.axes import Axis
 from gravkern.grids.mesh import Mesh
 from gravkern.grids.region import Region
+from gravkern.runtime.tasks import run_tasks
 
 # The levels of the pyramid that cover the whole window have at most this many nodes, 50 MB for each sheet.
 _MOST_COARSE_NODES = 2_000_000
@@ -147,10 +148,14 @@ class Tiling:
 
 def unbatched(batches: list[tuple[Tile, Array]], parts: list[Array]) -> Array:
     """The batches' results, each [quantity, point], in the points' own order."""
-    order = np.concatenate([index for _, index in batches])
-    places = np.empty_like(order)
-    places[order] = np.arange(order.size)
-    return np.concatenate(parts, axis=1).take(places, axis=1)
+    result = np.empty((len(parts[0]), sum(index.size for _, index in batches)), parts[0].dtype)
+
+    def put_back(quantity: int) -> None:
+        for (_, index), part in zip(batches, parts, strict=True):
+            result[quantity][index] = part[quantity]
+
+    run_tasks(put_back, range(len(result)), "terrain")
+    return result
 
 
 def _z_order(row: Array, column: Array) -> Array:

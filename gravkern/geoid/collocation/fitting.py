@@ -101,12 +101,12 @@ def _choose_blocks(sites: Sites) -> list[Array]:
     """The sites of each block."""
     random = np.random.default_rng(0)
     by_rank = np.lexsort((random.random(len(sites)), -sites.rank))
-    blocks = []
+    searches = []
     for thinning, most in enumerate(_BLOCKS_BY_THINNING):
         count = len(sites) // 4**thinning
         pool = by_rank[: max(count, _BLOCK_SITES)]
         seeds = random.permutation(pool)[: max(min(most, round(count / _BLOCK_SITES)), 1)]
-        blocks += _nearest(sites, pool, seeds)
+        searches.append((pool, seeds))
         if count <= _BLOCK_SITES:
             break
 
@@ -117,8 +117,9 @@ def _choose_blocks(sites: Sites) -> list[Array]:
             own = np.flatnonzero(sites.survey == survey)
             count = min(_BLOCKS_PER_SURVEY, _MOST_SURVEY_BLOCKS // surveys.size, own.size // _BLOCK_SITES)
             own_seeds += list(random.permutation(own)[: max(count, 1)])
-        blocks += _nearest(sites, by_rank, np.array(own_seeds))
-    return blocks
+        searches.append((by_rank, np.array(own_seeds)))
+    found = run_tasks(lambda search: _nearest(sites, *search), searches, "covariance")
+    return [block for blocks in found for block in blocks]
 
 
 def _nearest(sites: Sites, pool: Array, seeds: Array) -> list[Array]:

@@ -12,6 +12,7 @@ from gravkern.arrays import Array
 from gravkern.earth.ellipsoid import GRS80
 from gravkern.earth.frames import local_axes
 from gravkern.engines.collocation.harmonic import Probes
+from gravkern.runtime.threads import thread_count
 
 # What a site measures, all in mGal.
 GRAVITY = 0
@@ -121,5 +122,5 @@ def typical_spacing(positions: Array) -> float:
     """The side of the square that one of some points [point, 3] typically has to itself, in metres."""
     count = min(_NEIGHBOUR, len(positions) - 1)
     tree = KDTree(positions, balanced_tree=False, compact_nodes=False)  # it is built for few queries
-    reach = tree.query(positions[:: len(positions) // _SAMPLE + 1], [count + 1])[0]
+    reach = tree.query(positions[:: len(positions) // _SAMPLE + 1], [count + 1], workers=thread_count())[0]
     return max(float(np.median(reach) * math.sqrt(math.pi / count)), 1.0)
