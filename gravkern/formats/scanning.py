@@ -119,6 +119,8 @@ def scan_records(data: bytes, start: int) -> Array | None:
 def scan_record_file(path: PathLike, start: int) -> Array | None:
     """The same for a file that is not compressed. Each thread reads its own pieces, so it is never held whole."""
     size = Path(path).stat().st_size
+    if size <= start:
+        return None
     cuts = set()
     with Path(path).open("rb") as file:
         for place in range(start + _PIECE_BYTES, size, _PIECE_BYTES):
