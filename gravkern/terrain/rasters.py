@@ -59,10 +59,11 @@ class CleanedRaster:
 class _Shares(NamedTuple):
     """Along one axis: the cells to read, and each new cell's shares of them."""
 
-    cells: Array
+    runs: list[slice]  # more than one across a seam
     matrix: sparse.csr_array
     is_copy: bool  # each covered new cell is one old cell
     covered: Array
+    covers_all: bool
 
 
 def resampled(raster: Raster, mesh: Mesh, *, smooth: bool, extend: bool = False) -> Array:
@@ -74,12 +75,13 @@ def resampled(raster: Raster, mesh: Mesh, *, smooth: bool, extend: bool = False)
     source = raster.mesh
     rows = _row_shares(source.lat, mesh.lat, smooth, extend)
     columns = _column_shares(source.lon, mesh.lon, source.periodic, smooth, extend)
-    if not (rows.cells.size and columns.cells.size):
+    if not (rows.runs and columns.runs):
         return np.full(mesh.shape, np.nan, np.float32)
-    values = _read(raster, rows.cells, columns.cells)
+    values = _read(raster, slice(rows.runs[0].start, rows.runs[-1].stop), columns.runs)
 
+    covers_all = rows.covers_all and columns.covers_all
     if rows.is_copy and columns.is_copy:
-        if rows.covered.all() and columns.covered.all():
+        if covers_all:
             return values
         padded = np.full(mesh.shape, np.nan, np.float32)
         padded[np.outer(rows.covered, columns.covered)] = values.ravel()
@@ -97,8 +99,9 @@ def resampled(raster: Raster, mesh: Mesh, *, smooth: bool, extend: bool = False)
         result = mean_of(np.where(gaps, 0, values)) / np.where(known > 0, known, np.nan)
     else:
         result = mean_of(values)
-    result[~rows.covered] = np.nan
-    result[:, ~columns.covered] = np.nan
+    if not covers_all:
+        result[~rows.covered] = np.nan
+        result[:, ~columns.covered] = np.nan
     return result
 
 
@@ -106,6 +109,18 @@ def covers(source: Mesh, mesh: Mesh) -> Array:
     """Which nodes of a mesh lie in the cells of another."""
     cells = Region.of_cells(source)
     return cells.contains(mesh.lat.nodes[:, None], mesh.lon.nodes)
+
+
+def reaches(source: Mesh, mesh: Mesh) -> bool:
+    """Whether any node of a mesh lies in the cells of another."""
+    return _has_node_in(source.lat, mesh.lat, wraps=False) and _has_node_in(source.lon, mesh.lon, wraps=True)
+
+
+@functools.lru_cache(maxsize=_KEPT_AXES)
+def _has_node_in(source: Axis, wanted: Axis, *, wraps: bool) -> bool:
+    middle = (source.start + source.end) / 2
+    nodes = wrap_near(wanted.nodes, middle) if wraps else wanted.nodes
+    return bool((np.abs(nodes - middle) <= source.span / 2).any())
 
 
 def overlap(one: Mesh, other: Mesh) -> bool:
@@ -159,14 +174,14 @@ def _shares(source: Axis, centres: Array, step: float, periodic: bool, smooth: b
         needed, position = np.unique(cells[used], return_inverse=True)
     entries = share[used].astype(np.float32)
     matrix = sparse.csr_array((entries, (np.nonzero(used)[0], position)), (centres.size, needed.size))
-    return _Shares(needed, matrix, is_copy, covered)
+    runs = np.split(needed, np.flatnonzero(np.diff(needed) != 1) + 1)
+    slices = [slice(int(run[0]), int(run[-1]) + 1) for run in runs if run.size]
+    return _Shares(slices, matrix, is_copy, covered, bool(covered.all()))
 
 
-def _read(raster: Raster, rows: Array, columns: Array) -> Array:
-    """Some consecutive rows of some columns, which come in more than one run across a seam."""
-    row_slice = slice(int(rows[0]), int(rows[-1]) + 1)
-    runs = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
-    parts = [raster.read(row_slice, slice(int(run[0]), int(run[-1]) + 1)) for run in runs]
+def _read(raster: Raster, rows: slice, runs: list[slice]) -> Array:
+    """Some rows of some runs of columns, side by side."""
+    parts = [raster.read(rows, columns) for columns in runs]
     if len(parts) == 1:
         return parts[0]
     return np.hstack(parts)

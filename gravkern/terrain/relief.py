@@ -13,7 +13,7 @@ from gravkern.earth.ellipsoid import GRS80
 from gravkern.engines.terrain.footing import interpolated, roughness
 from gravkern.engines.terrain.voids import BLENDING_REACH, blended
 from gravkern.errors import InputError, warn
-from gravkern.grids.axes import Axis
+from gravkern.grids.axes import Axis, wrap_near
 from gravkern.grids.elevation import warn_of_negative_heights
 from gravkern.grids.mesh import Mesh
 from gravkern.grids.region import Region
@@ -128,6 +128,8 @@ class Relief:
 
     def _continue_over_poles(self, heights: Array, mesh: Mesh) -> None:
         """Fill the rows past a pole from the opposite meridians, so that a spline runs smoothly across it."""
+        if mesh.lat.start >= -90 and mesh.lat.end <= 90:
+            return
         for pole in (-90.0, 90.0):
             rows = np.flatnonzero(mesh.lat.nodes / pole > 1 + _POLE_ROUNDING)
             if rows.size:
@@ -142,8 +144,8 @@ class Relief:
             return sheets
         edge = Region.of_cells(self.tiling.mesh)
         solid = self.solid.turned_towards(edge)
-        by_row = _fade(mesh.lat.nodes, edge.south, solid.south, solid.north, edge.north)
-        by_column = _fade(edge.unwrap(mesh.lon.nodes), edge.west, solid.west, solid.east, edge.east)
+        by_row = _fade(mesh.lat, edge.south, solid.south, solid.north, edge.north, wraps=False)
+        by_column = _fade(mesh.lon, edge.west, solid.west, solid.east, edge.east, wraps=True)
         if by_row.min() == by_column.min() == 1:
             return sheets
         share = np.outer(by_row, by_column).astype(np.float32)
@@ -271,8 +273,10 @@ def _doubled(values: Array) -> Array:
     return result
 
 
-def _fade(places: Array, low_edge: float, low: float, high: float, high_edge: float) -> Array:
+@functools.lru_cache(maxsize=256)  # the tiles of a band or a column share an axis
+def _fade(axis: Axis, low_edge: float, low: float, high: float, high_edge: float, *, wraps: bool) -> Array:
     """1 from `low` to `high`, falling smoothly to 0 at the edges. Where there is no room, as at a pole, it stays 1."""
+    places = wrap_near(axis.nodes, (low_edge + high_edge) / 2) if wraps else axis.nodes
     ramp = _fade_ramp()
     share = np.ones(places.size)
     if low > low_edge:

@@ -20,7 +20,7 @@ from gravkern.grids.region import Region
 from gravkern.grids.storage import single_array
 from gravkern.grids.windows import as_source
 from gravkern.tables.units import LENGTH
-from gravkern.terrain.rasters import CleanedRaster, Raster, covers, overlap, resampled
+from gravkern.terrain.rasters import CleanedRaster, Raster, covers, overlap, reaches, resampled
 from gravkern.terrain.remembered import RememberedRaster
 
 Elevation = xr.DataArray | Sequence[xr.DataArray]
@@ -169,9 +169,7 @@ class Topography:
     def finest_step(self, mesh: Mesh) -> float:
         """The step in latitude of the finest elevation grid that reaches into a mesh; infinity if none does."""
         for grid in self.grids:
-            rows = np.abs(mesh.lat.nodes - (grid.mesh.lat.start + grid.mesh.lat.end) / 2) <= grid.mesh.lat.span / 2
-            centred = grid.mesh.unwrap(mesh.lon.nodes) - (grid.mesh.lon.start + grid.mesh.lon.end) / 2
-            if rows.any() and (np.abs(centred) <= grid.mesh.lon.span / 2).any():
+            if reaches(grid.mesh, mesh):
                 return grid.mesh.lat.step
         return math.inf
 
