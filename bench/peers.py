@@ -9,6 +9,7 @@ import os
 import platform
 import re
 import subprocess
+import sys
 import tempfile
 import venv
 from dataclasses import dataclass
@@ -44,9 +45,9 @@ PAGE = """# Side by side
 
 ## Method
 
-Every contestant runs once to warm up, and then has the best of {repeats} runs by the clock. Each is the wheel that pip
-installs, and may use all {threads} threads. Errors are RMS differences from a truth that neither contestant of the row
-produced.
+Every contestant runs once to warm up, and then has the best of {repeats} runs by the clock; more, if the host of a
+virtual machine took time from the best. Each is the wheel that pip installs, and may use all {threads} threads. Errors
+are RMS differences from a truth that neither contestant of the row produced.
 
 | job | field | truth |
 |---|---|---|
@@ -140,6 +141,7 @@ def run_peer(environments, name, **arrays):
         outcome = subprocess.run(command, cwd=ROOT, env=os.environ | threads, capture_output=True, text=True)
         if outcome.returncode:
             raise SystemExit(f"{name} failed:\n{outcome.stderr}")
+        print(outcome.stderr, end="", file=sys.stderr)
         with np.load(path) as answer:
             return Run(f"{name} {answer['version']}", float(answer["seconds"]), answer["result"])
 

@@ -1,10 +1,10 @@
 """The main job from end to end: ``python -m bench.whole_jobs [--release FOLDER] [JOB ...]``.
 
-Times are the best of three after a warm-up; a country is run once, after a province. They are given in seconds and in
-units: a unit is ducc0's analysis and synthesis of a 5′ globe in the same run.
+Times are the best of three after a warm-up, which for a country is the province. They are given in seconds and in
+units: a unit is ducc0's analysis and synthesis of a 5′ globe, at its quickest before any job of the run so far.
 
 Each job has a process of its own, whose peak memory is reported. With --release, a checkout of release 0.1 does the
-same twin and Paraná jobs, once each. Those two look for their data in ../shared/data.
+same twin and Paraná jobs. Those two look for their data in ../shared/data.
 """
 
 import argparse
@@ -14,16 +14,15 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 
 import gravkern as gk
+from bench.stopwatch import best_run, best_time
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-REPEATS = 3
 MINUTE = 1 / 60
 
 
@@ -159,20 +158,15 @@ def write_inputs(folder, names):
 def measure(name, folder, by_release):
     """In the job's own process."""
     job = (BY_RELEASE if by_release else JOBS)[name](folder)
-    is_long = name.startswith("country")
-    if by_release:  # too slow to repeat, so its loops are loaded on a part of the data
+    if by_release:  # its loops are loaded on a part of the data
         stations, model, elevation = twin_inputs()
         gk.quasigeoid(stations.query("lat < 43.6 and lon < 6"), model, elevation)
-    elif is_long:
+    elif name.startswith("country"):
         province(folder)()
     else:
         job()
-    best = {"seconds": np.inf}
-    for _ in range(1 if by_release or is_long else REPEATS):
-        started, processor = time.perf_counter(), time.process_time()
-        result = job()
-        if time.perf_counter() - started < best["seconds"]:
-            best = {"seconds": time.perf_counter() - started, "processor": time.process_time() - processor}
+    best = best_run(job)
+    result = best.result
     stages = dict(zip(result.attrs.get("stages", "").split(", "), result.attrs.get("stage_seconds", []), strict=False))
     # Linux hands the parent's peak down to `getrusage`, but not to this figure.
     status = Path("/proc/self/status")
@@ -181,21 +175,19 @@ def measure(name, folder, by_release):
         if status.exists()
         else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     )
-    print(json.dumps(best | {"gigabytes": peak / 1e6, "stages": stages}))
+    print(json.dumps({"seconds": best.seconds, "processor": best.processor, "gigabytes": peak / 1e6, "stages": stages}))
 
 
 def run(name, folder, release=None):
-    command = [
-        sys.executable,
-        __file__,
-        "--measure",
-        name,
-        "--inputs",
-        folder,
-        *(["--release", release] if release else []),
-    ]
-    search = os.pathsep.join(map(str, filter(None, [release, Path(__file__).parents[1]])))
-    output = subprocess.run(command, env=os.environ | {"PYTHONPATH": search}, stdout=subprocess.PIPE, check=True).stdout
+    """In a new process. A release's checkout supplies its gravkern, but not its own benchmarks."""
+    program = "from bench.whole_jobs import main; main()"
+    arguments = ["--measure", name, "--inputs", folder.resolve()]
+    if release:
+        source = str(release.resolve())
+        program = f"import sys; sys.path.insert(0, {source!r}); import gravkern; del sys.path[0]; {program}"
+        arguments += ["--release", source]
+    command = [sys.executable, "-c", program, *arguments]
+    output = subprocess.run(command, cwd=Path(__file__).parents[1], stdout=subprocess.PIPE, check=True).stdout
     return json.loads(output.splitlines()[-1])
 
 
@@ -213,20 +205,25 @@ def main():
         return
 
     from bench.reading import unit
-    from bench.stopwatch import best_time
 
     names = options.jobs or available_jobs()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.inputs or Path(scratch)
         write_inputs(folder, names)
-        seconds = best_time(unit(), 5)[0]
-        print(f"a unit is {seconds:.3f} s; gravkern {gk.__version__}, {os.cpu_count()} processors")
+        print(f"gravkern {gk.__version__}, {os.cpu_count()} processors")
+        unit_seconds = np.inf
+        times = {}
         for name in names:
+            unit_seconds = min(unit_seconds, best_time(unit())[0])
             found = run(name, folder)
+            times[name] = found["seconds"]
             line = (
-                f"{name}: {found['seconds']:.2f} s, {found['seconds'] / seconds:.1f} units, {found['gigabytes']:.2f} GB"
+                f"{name}: {found['seconds']:.2f} s, {found['seconds'] / unit_seconds:.1f} units of {unit_seconds:.3f} s"
             )
-            line += f"; processor {found['processor']:.1f} s"
+            line += f", {found['gigabytes']:.2f} GB; processor {found['processor']:.1f} s"
+            on_all_threads = name.removesuffix("_one_thread")
+            if on_all_threads != name and on_all_threads in times:
+                line += f"; all threads are {times[name] / times[on_all_threads]:.2f} × as fast"
             if options.release and name in BY_RELEASE:
                 old = run(name, folder, options.release)
                 line += f"; release 0.1 {old['seconds']:.0f} s, {old['seconds'] / found['seconds']:.1f} ×"
