@@ -107,16 +107,17 @@ def _convolve_band(band: Band, weighted: Array, tolerance: Array) -> Array:
             if not used:
                 return
             transformed = fft.fft(data[block], axis=1)
-            # The sum is a correlation, hence the inverse transform of the kernel.
-            spectra = [fft.ifft(kernels[index].of_block(block), length, axis=1, norm="forward") for index in used]
+            sums = np.zeros((*shape, WAVES), complex)
             product = np.empty((length, WAVES), complex)
-            # One field and one component at a time stay in the processor's cache.
-            for field, component in np.ndindex(shape[:2]):
-                sums = np.zeros((band.rows.size, WAVES), complex)
-                for index, kernel in zip(used, spectra, strict=True):
+            for index in used:
+                # The sum is a correlation, hence the inverse transform of the kernel.
+                kernel = fft.ifft(kernels[index].of_block(block), length, axis=1, norm="forward")
+                # One field and one component at a time stay in the processor's cache.
+                for field, component in np.ndindex(shape[:2]):
                     np.multiply(transformed[field], kernel[component], out=product)
-                    _add_rows(fft.ifft(product, axis=0, overwrite_x=True), picked, weights[rank][index], sums)
-                total[field, component, :, block * WAVES : (block + 1) * WAVES] += sums
+                    convolved = fft.ifft(product, axis=0, overwrite_x=True)
+                    _add_rows(convolved, picked, weights[rank][index], sums[field, component])
+            total[..., block * WAVES : (block + 1) * WAVES] += sums
 
         run_blocks(blend_block, len(data), 1, "low rank")
 
