@@ -34,6 +34,8 @@ _FEWEST_ROWS = 24
 # radians, are halved until they are clear of it or small enough to sum exactly.
 _POLAR_LATITUDE = 1.56
 _FEWEST_POLAR_ROWS = 4 * _FEWEST_ROWS
+# FFTs are up to a quarter quicker on a multiple of this that has no prime factor above 5.
+_FFT_MULTIPLE = 16
 
 
 def sum_low_rank(
@@ -132,7 +134,8 @@ def _padded_height(band: Band, source_rows: int) -> int:
     """The length of an FFT across the rows in which no output meets a source through the wrap."""
     southward = source_rows - band.rows[0] - band.offsets[0]
     northward = band.rows[-1] + band.offsets[-1] + 1
-    return fft.next_fast_len(int(max(southward, northward, source_rows, band.offsets.size)))
+    least = int(max(southward, northward, source_rows, band.offsets.size))
+    return _FFT_MULTIPLE * fft.next_fast_len(math.ceil(least / _FFT_MULTIPLE), real=True)
 
 
 @compiled
