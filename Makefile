@@ -22,8 +22,9 @@ lint: .venv/lint
 docs: .venv/docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --nitpicky docs build/manual
 
-bench: .venv/test
+bench: .venv/test .venv/bench
 	$(BIN)/python -m bench.whole_jobs
+	$(BIN)/python -m bench.threads
 	$(BIN)/python -m bench.reading
 	$(BIN)/python -m bench.cluster
 	$(BIN)/python -m bench.peers
@@ -38,6 +39,6 @@ clean:
 	$(BIN)/pip install --quiet --editable ".[all]"
 	touch $@
 
-.venv/test .venv/lint .venv/docs: .venv/%: pyproject.toml | .venv/pyvenv.cfg
+.venv/test .venv/lint .venv/docs .venv/bench: .venv/%: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --editable ".[all,$*]"
 	touch $@

@@ -68,10 +68,10 @@ def write_gfc(model, path):
             file.write(f"gfc{n:6d}{m:5d}{cosine:25.14e}{sine:25.14e}{abs(cosine) / 7:20.9e}{abs(sine) / 7:20.9e}\n")
 
 
-def unit():
+def unit(threads=THREADS):
     """ducc0's analysis and synthesis of a global 5′ grid."""
     field = np.random.default_rng(0).normal(size=(1, 2161, 4320))
-    options = {"spin": 0, "lmax": 2159, "geometry": "CC", "nthreads": THREADS}
+    options = {"spin": 0, "lmax": 2159, "geometry": "CC", "nthreads": threads}
 
     def there_and_back():
         terms = ducc0.sht.analysis_2d(map=field, **options)

@@ -102,28 +102,12 @@ def terrain(seconds):
     return prepare
 
 
-def one_thread(prepare):
-    def prepared(folder):
-        job = prepare(folder)
-
-        def alone():
-            with gk.settings(threads=1):
-                return job()
-
-        return alone
-
-    return prepared
-
-
 JOBS = {
     "twin_points": twin_points,
     "twin_grid": twin_grid,
     "parana": parana,
-    "parana_one_thread": one_thread(parana),
     "province": province,
-    "province_one_thread": one_thread(province),
     "country": country,
-    "country_one_thread": one_thread(country),
     "country_flights": country_flights,
     "country_dense": country_dense,
     "synthesis": synthesis,
@@ -212,18 +196,13 @@ def main():
         write_inputs(folder, names)
         print(f"gravkern {gk.__version__}, {os.cpu_count()} processors")
         unit_seconds = np.inf
-        times = {}
         for name in names:
             unit_seconds = min(unit_seconds, best_time(unit())[0])
             found = run(name, folder)
-            times[name] = found["seconds"]
             line = (
                 f"{name}: {found['seconds']:.2f} s, {found['seconds'] / unit_seconds:.1f} units of {unit_seconds:.3f} s"
             )
             line += f", {found['gigabytes']:.2f} GB; processor {found['processor']:.1f} s"
-            on_all_threads = name.removesuffix("_one_thread")
-            if on_all_threads != name and on_all_threads in times:
-                line += f"; all threads are {times[name] / times[on_all_threads]:.2f} × as fast"
             if options.release and name in BY_RELEASE:
                 old = run(name, folder, options.release)
                 line += f"; release 0.1 {old['seconds']:.0f} s, {old['seconds'] / found['seconds']:.1f} ×"
