@@ -3,10 +3,12 @@
 import threading
 import time
 
+import numpy as np
 import pytest
 
 import gravkern as gk
 from gravkern.runtime import threads
+from gravkern.runtime.tasks import run_by_points
 from gravkern.runtime.threads import run_blocks
 
 
@@ -53,3 +55,11 @@ def test_long_work_shows_a_bar(monkeypatch, capsys, count):
     with gk.settings(threads=count, progress=True):
         run_blocks(lambda block: None, 4, 1, "counting")
     assert "counting" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("count", [0, 5, 70_001])
+def test_points_that_are_worked_in_slices_keep_their_order(count):
+    numbers = np.arange(count)
+    same, doubled = run_by_points(lambda part: [numbers[part], 2 * numbers[part]], count, "test")
+    np.testing.assert_array_equal(same, numbers)
+    np.testing.assert_array_equal(doubled, 2 * numbers)

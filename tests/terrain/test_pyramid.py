@@ -13,7 +13,7 @@ from gravkern.terrain.relief import Relief
 from gravkern.terrain.topography import Topography
 from tests.terrain.landscape import ROCK, field, mountains, stations, use_small_tiles
 from validation import cells, truth
-from validation.prisms import at_nodes, brute_force
+from validation.prisms import at_nodes, brute_force, upright_prisms
 
 # From SI to millimetres of height anomaly, mGal, and arcseconds; and the error allowed in each.
 UNITS = np.array([1e3 / 9.81, 1e5, truth.ARCSECONDS / 9.81, truth.ARCSECONDS / 9.81])
@@ -65,6 +65,16 @@ def test_flat_topped_cells(monkeypatch, small_tiles, lat, step, relief):
     assert_close(pyramid, points, field(ground, [(0, ground, ROCK)], points), on_ground=True)
     points["height"] += np.geomspace(30, 8000, 24)
     assert_close(pyramid, points, field(ground, [(0, ground, ROCK)], points), on_ground=False)
+
+
+@pytest.mark.parametrize(("lat", "step", "relief"), [(46, 1 / 120, 500), (-70, 1 / 60, 500), (10, 1 / 1200, 100)])
+def test_flat_topped_cells_against_harmonica_alone(lat, step, relief):
+    ground = np.abs(mountains(131, lat=lat, step=step, mean=2000, relief=relief))
+    random = np.random.default_rng(1)
+    points = stations(ground, *random.integers(0, 131, (2, 10)))
+    points[["lat", "lon"]] += step * random.uniform(-0.45, 0.45, (10, 2))
+    expected = np.transpose([upright_prisms(ground, *point) for point in points.to_numpy()])
+    assert_close(pyramid_of(ground, relief="steps"), points, expected, on_ground=True)
 
 
 def test_a_wide_window_from_the_ground_and_from_high_above():
