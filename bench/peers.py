@@ -24,7 +24,7 @@ from matplotlib.figure import Figure
 import gravkern as gk
 from bench import cases
 from bench.baseline import meissl_by_fft
-from bench.stopwatch import REPEATS, best_time
+from bench.stopwatch import DISTURBED, REPEATS, best_time
 from gravkern.runtime.limits import processor_count
 from validation import plain_sums, truth
 from validation.truth import GRAVITY, RADIUS, SPHERE, rms
@@ -141,7 +141,8 @@ def run_peer(environments, name, **arrays):
         outcome = subprocess.run(command, cwd=ROOT, env=os.environ | threads, capture_output=True, text=True)
         if outcome.returncode:
             raise SystemExit(f"{name} failed:\n{outcome.stderr}")
-        print(outcome.stderr, end="", file=sys.stderr)
+        if DISTURBED in outcome.stderr:
+            print(f"{name}: {DISTURBED}", file=sys.stderr)
         with np.load(path) as answer:
             return Run(f"{name} {answer['version']}", float(answer["seconds"]), answer["result"])
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 REPEATS = 3
+DISTURBED = "the host disturbed even the best run; measure again"
 # A run is disturbed if the host of a virtual machine took more than this share of its processors' time for others.
 # While even the best run is, the job is run again, up to so many times more.
 _MOST_STOLEN = 0.01
@@ -35,7 +36,7 @@ def best_run(job, repeats=REPEATS):
             break
         best = min(best, _timed(job), key=lambda timing: timing.seconds)
     if best.is_disturbed:
-        print(f"the host took {best.stolen:.2f} s from a run of {best.seconds:.2f} s; measure again", file=sys.stderr)
+        print(f"{DISTURBED} ({best.stolen:.2f} s stolen in {best.seconds:.2f} s)", file=sys.stderr)
     return best
 
 
