@@ -90,7 +90,9 @@ def _read_in_pieces(path: PathLike) -> _Contents | None:
         return None
     first_bytes = read_start(path)
     end = _END_OF_HEAD.search(first_bytes)
-    if end is None or not end[0].endswith(b"\n") or b"\r" in end[0].rstrip():
+    if end is None or not end[0].endswith(b"\n"):  # the header does not end within these bytes
+        return None
+    if b"\r" in end[0].rstrip():  # lines end in a bare CR, so the match has run on into the records
         return None
     header = _Keywords(str(path), as_utf8(path, first_bytes[: end.start()]).decode())
     numbers = scan_record_file(path, end.end())
@@ -105,6 +107,7 @@ def _read_in_pieces(path: PathLike) -> _Contents | None:
 
 
 def _read_whole(path: PathLike, epoch: Epoch | None, *, needs_header: bool) -> _Contents:
+    """Any file, from its whole text: also a compressed, time-variable or irregular one, or bare coefficients."""
     data = read_utf8(path)
     end = _END_OF_HEAD.search(data)
     if end is None and needs_header:
@@ -238,7 +241,8 @@ class _Records:
         lines = ending.split(b"\n")
         if len(lines) < 2:
             return
-        before, last = lines[-2].split(), lines[-1].split()
+        before = lines[-2].split()
+        last = lines[-1].split()
         if not (before and last):
             return
         if len(last) < len(before) or len(last[-1].lstrip(b"-")) < len(before[-1].lstrip(b"-")):

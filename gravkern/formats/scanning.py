@@ -145,6 +145,7 @@ def scan_record_file(path: PathLike, start: int) -> Array | None:
 
 
 def _records_in(pieces: list[_Piece], text_of: Callable[[_Piece], Array | None]) -> Array | None:
+    """Parse the pieces on all threads. `text_of` gives a piece's bytes, or None if it needs more care."""
     records = np.empty((pieces[-1].lines.stop, fields.RECORD_SIZE))
 
     def parse(piece: _Piece) -> tuple[int, int]:

@@ -12,9 +12,9 @@ from gravkern.earth.results import labelled
 from gravkern.earth.synthesis import model_attributes
 from gravkern.geoid import findings
 from gravkern.geoid.collocated import Collocated
-from gravkern.geoid.layout import Bounds, Spacing, mesh_over, natural_spacing
+from gravkern.geoid.layout import Bounds, Spacing, mesh_over
 from gravkern.geoid.node_values import known_on_mesh, resolves_cells
-from gravkern.geoid.observations import Data, SurveyTable, bounds_of, ceiling_of, read_surveys, spaced_positions
+from gravkern.geoid.observations import Data, SurveyTable, bounds_of, ceiling_of, natural_step, read_surveys
 from gravkern.geoid.placing import without_ground_heights
 from gravkern.geoid.reference import Datum, known_field
 from gravkern.geoid.removal import require_covered
@@ -95,7 +95,7 @@ def grid_anomalies(
     with staged_job() as seconds:
         surveys = read_surveys(stations, heights)
         bounds = bounds_of(surveys)
-        step = spacing or natural_spacing(*spaced_positions(surveys, bounds))
+        step = spacing or natural_step(surveys)
         mesh = mesh_over(region or bounds, step, snap=region is None)
         targets = mesh_targets(mesh)
         if topography is not None:

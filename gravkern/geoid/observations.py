@@ -11,6 +11,7 @@ import xarray as xr
 
 from gravkern.arrays import Array
 from gravkern.errors import InputError, require_choice, warn
+from gravkern.geoid.layout import natural_spacing
 from gravkern.grids.grid import Grid, as_grid, single_array
 from gravkern.grids.region import Region
 from gravkern.tables.columns import Columns, TableLike
@@ -220,14 +221,9 @@ def read_surveys(data: Data, height_kind: str | None) -> list[Survey]:
             if not surveys[-1].lat.size:
                 raise InputError(f"{name} is empty: none of its nodes has a value")
     lat, lon = positions_of(surveys)
-    if not _has_enough_places(lat + 1j * (lon % 360)) or min(np.ptp(lat), np.ptp(lon % 360)) == 0:
+    if np.unique(lat + 1j * (lon % 360)).size < _FEWEST_PLACES or min(np.ptp(lat), np.ptp(lon % 360)) == 0:
         raise InputError(f"gridding needs at least {_FEWEST_PLACES} stations spread over an area")
     return surveys
-
-
-def _has_enough_places(places: Array) -> bool:
-    """The first few nearly always tell, which spares sorting them all."""
-    return any(np.unique(some).size >= _FEWEST_PLACES for some in (places[: 10 * _FEWEST_PLACES], places))
 
 
 def positions_of(surveys: Sequence[Survey]) -> tuple[Array, Array]:
@@ -245,10 +241,10 @@ def ceiling_of(surveys: Sequence[Survey]) -> float:
     return max([float(np.fmax.reduce(table.heights.values, initial=0)) for table in tables], default=0.0)
 
 
-def spaced_positions(surveys: Sequence[Survey], bounds: Region) -> tuple[Array, Array]:
-    """The places whose spacing suits a grid, with continuous longitudes. Among several surveys, lines do not count."""
+def natural_step(surveys: Sequence[Survey]) -> float:
+    """A round step in degrees that resolves what the observations do. Among several surveys, lines do not count."""
     areal = [survey for survey in surveys if isinstance(survey, SurveyGrid) or not (survey.line != "").all()]
     if sum(survey.lat.size for survey in areal) < _FEWEST_PLACES:
         areal = list(surveys)
     lat, lon = positions_of(areal)
-    return lat, bounds.unwrap(lon)
+    return natural_spacing(lat, bounds_of(surveys).unwrap(lon))

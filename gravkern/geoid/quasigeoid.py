@@ -22,6 +22,7 @@ from gravkern.geoid.observations import (
     SurveyGrid,
     bounds_of,
     is_one_grid,
+    natural_step,
     read_surveys,
 )
 from gravkern.geoid.outputs import Outputs
@@ -29,7 +30,7 @@ from gravkern.geoid.placing import on_ground
 from gravkern.geoid.reference import Datum, ModelAndMasses
 from gravkern.geoid.removal import require_covered
 from gravkern.geoid.restoring import GEOIDS, Restored, has_fine_relief, helmert_geoid, restore, rigorous_geoid
-from gravkern.geoid.solution import Method, Solution, natural_step, solve_grid, solve_surveys
+from gravkern.geoid.solution import Method, Solution, solve_grid, solve_surveys
 from gravkern.geoid.stated_errors import (
     ModelError,
     as_deviations,

@@ -261,6 +261,7 @@ class ModelAndMasses:
         return _sea_level(self.sea, self.datum, targets.latitudes, targets.lon).ravel()
 
     def at(self, points: Points, *, geoid: bool = False) -> Known:
+        """The masses' field and the model's at some points. With `geoid`, also the level surface under them."""
         lat, lon = points.targets.points()
         sea_level = self.sea_level(points.targets)
         above_sea = points.height - sea_level * points.is_ellipsoidal
@@ -275,6 +276,7 @@ class ModelAndMasses:
         is_ellipsoidal = np.broadcast_to(points.is_ellipsoidal, lat.shape)
 
         def with_model(part: slice) -> list[Array]:
+            """The fields of `Known` for some of the points, but for the last: the geoid, which is added below."""
             own = Attraction(*(component[part] for component in masses))
             known = self._with_model(
                 own, lat[part], lon[part], points.height[part], is_ellipsoidal[part], sea_level[part]

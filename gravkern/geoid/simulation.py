@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 from scipy import fft, ndimage, sparse
+from scipy.interpolate import BSpline
 
 from gravkern.arrays import Array
 from gravkern.earth.chebyshev import ChebyshevAxis
@@ -195,24 +196,18 @@ def _groups(sites: Sites, among: Array) -> list[Array]:
 
 def _splines_at(sites: Sites, members: Array, mesh: Mesh, shape: tuple[int, int]) -> sparse.csr_array:
     """The matrix that takes the coefficients of a cubic spline on the periodic plane to its values at some sites."""
+    bell = BSpline.basis_element(np.arange(-2.0, 3.0))
     offsets = np.arange(-1, 3)
     row = (sites.lat[members, None] - mesh.lat.start) / mesh.lat.step
     column = (mesh.unwrap(sites.lon[members, None]) - mesh.lon.start) / mesh.lon.step
     rows = np.floor(row).astype(int) + offsets
     columns = np.floor(column).astype(int) + offsets
-    weights = _bell(row - rows)[:, :, None] * _bell(column - columns)[:, None]
+    weights = bell(row - rows)[:, :, None] * bell(column - columns)[:, None]
     nodes = rows[:, :, None] % shape[0] * shape[1] + columns[:, None] % shape[1]
     starts = np.arange(members.size + 1) * offsets.size**2
     return sparse.csr_array(
         (weights.ravel().astype(np.float32), nodes.ravel(), starts), (members.size, math.prod(shape))
     )
-
-
-def _bell(offset: Array) -> Array:
-    """The cubic B-spline, within two steps of its node."""
-    outer = 2 - np.abs(offset)
-    inner = np.maximum(outer - 1, 0)
-    return (outer * outer * outer - 4 * inner * inner * inner) / 6
 
 
 def _draw_noise(noise: Noise, white: Array, sites: Sites, random: np.random.Generator) -> Array:

@@ -13,8 +13,8 @@ from gravkern.errors import InputError, require_between, require_choice
 from gravkern.geoid import findings
 from gravkern.geoid.collocated import OUTLIERS, Collocated
 from gravkern.geoid.defaults import choose_kernel
-from gravkern.geoid.layout import mesh_over, natural_spacing
-from gravkern.geoid.observations import Survey, SurveyGrid, bounds_of, ceiling_of, spaced_positions
+from gravkern.geoid.layout import mesh_over
+from gravkern.geoid.observations import Survey, SurveyGrid, bounds_of, ceiling_of
 from gravkern.geoid.outputs import Outputs
 from gravkern.geoid.reference import Datum, Reference, known_field
 from gravkern.geoid.removal import require_covered
@@ -131,11 +131,6 @@ def solve_grid(survey: SurveyGrid, error: float | None, length: float, outputs: 
             variances = data_variance(mesh, sigma, length / GRS80.mean_radius, kernel, outputs.targets).reshape(3, -1)
         attributes["error_correlation_lengths"] = [length]
     return Solution(reference, kernel, integrated, mesh, variances, None, attributes)
-
-
-def natural_step(surveys: list[Survey]) -> float:
-    """A round step in degrees that resolves what the observations do."""
-    return natural_spacing(*spaced_positions(surveys, bounds_of(surveys)))
 
 
 def solve_surveys(

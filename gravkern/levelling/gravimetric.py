@@ -10,10 +10,10 @@ from gravkern.arrays import Array
 from gravkern.earth.constants import ROUND_GRAVITY
 from gravkern.earth.ellipsoid import Ellipsoid
 from gravkern.errors import InputError, warn
-from gravkern.geoid.observations import Data, Heights, SurveyGrid, is_one_grid, read_surveys
+from gravkern.geoid.observations import Data, Heights, SurveyGrid, is_one_grid, natural_step, read_surveys
 from gravkern.geoid.outputs import Outputs
 from gravkern.geoid.restoring import restore
-from gravkern.geoid.solution import Method, natural_step, solve_grid, solve_surveys
+from gravkern.geoid.solution import Method, solve_grid, solve_surveys
 from gravkern.grids.grid import Grid
 from gravkern.grids.resample import interpolate
 from gravkern.grids.targets import point_targets
