@@ -1,5 +1,5 @@
 """``python -m gravkern``."""
 
-from gravkern.cli import main
+from gravkern.cli import program
 
-main()
+program()

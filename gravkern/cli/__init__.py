@@ -3,6 +3,8 @@
 Jobs import the library inside their functions, so that ``--help`` does not wait for it.
 """
 
+import atexit
+import gc
 from types import ModuleType
 
 import click
@@ -10,6 +12,9 @@ import click
 from gravkern.cli import demo, example, fields, files, levelling, quasigeoid, relief, run
 from gravkern.cli.shell import Jobs
 from gravkern.version import __version__
+
+# Python looks through all its objects for cycles after so many looks at the younger ones. Its own figure is 10.
+_PARTIAL_COLLECTIONS = 100
 
 
 def _jobs_in(*modules: ModuleType) -> list[click.Command]:
@@ -27,3 +32,15 @@ _JOBS = _jobs_in(demo, example, fields, files, levelling, quasigeoid, relief, ru
 @click.version_option(__version__, prog_name="gravkern")
 def main() -> None:
     """Physical geodesy: from gravity anomalies to quasigeoid heights and deflections of the vertical."""
+
+
+def program() -> None:
+    """`main`, in a process of its own.
+
+    Numba and the other libraries hold a million objects that are never garbage. Looking through them would take a tenth
+    of the first run, and a second at every exit.
+    """
+    youngest, younger, _ = gc.get_threshold()
+    gc.set_threshold(youngest, younger, _PARTIAL_COLLECTIONS)
+    atexit.register(gc.freeze)
+    main()
