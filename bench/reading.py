@@ -1,11 +1,10 @@
 """Reading and writing large tables and models, against pandas and ducc0. Run ``python -m bench.reading``.
 
-Each figure is the least of five runs after a first one, which loads the compiled code and the file.
+Each figure is of the quickest of five runs after a first one, which loads the compiled code and the file.
 """
 
 import functools
 import tempfile
-import time
 from importlib import resources
 from pathlib import Path
 
@@ -14,20 +13,17 @@ import numpy as np
 import pandas as pd
 
 import gravkern as gk
+from bench.stopwatch import best_run
 
 THREADS = 2
 REPEATS = 5
 
 
 def seconds(job):
-    """The least processor time and the least elapsed time."""
+    """The processor time and the elapsed time."""
     job()
-    times = []
-    for _ in range(REPEATS):
-        processor, elapsed = time.process_time(), time.perf_counter()
-        job()
-        times.append((time.process_time() - processor, time.perf_counter() - elapsed))
-    return np.min(times, axis=0)
+    best = best_run(job, REPEATS)
+    return np.array([best.processor, best.seconds])
 
 
 def report(label, ours, peer, peer_name):
