@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
 # Without its runtime, Numba does not count the references to arrays.
 _LEAN_OPTIONS = {**_OPTIONS, "_nrt": False}
 _PACKAGE = Path(__file__).parents[1]
@@ -39,9 +40,14 @@ def compiled_rough(function: Callable[_Parameters, _Result]) -> Callable[..., _R
     return _cached(function, {**_OPTIONS, "fastmath": True})
 
 
+def helper(function: Callable[_Parameters, _Result]) -> Callable[..., _Result]:
+    """A part of a `compiled` loop. From Python it runs uncompiled, which spares compiling a way in."""
+    return register_jitable(**_OPTIONS)(function)
+
+
 def inlined_lean(function: Callable[_Parameters, _Result]) -> Callable[..., _Result]:
     """A helper of a `compiled_lean` loop."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_LEAN_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_LEAN_OPTIONS)(function)
 
 
 def _cached(function: Callable[_Parameters, _Result], options: dict[str, object]) -> Callable[..., _Result]:
@@ -90,7 +96,7 @@ def _imported_files(source: Path) -> frozenset[Path]:
 
 def _imported_stems(source: Path) -> Iterator[Path]:
     """Where each imported name would lie if it were a module beside or inside this package, without a suffix."""
-    for node in ast.walk(ast.parse(source.read_bytes())):
+    for node in _statements(ast.parse(source.read_bytes())):
         if isinstance(node, ast.Import):
             for alias in node.names:
                 yield _PACKAGE.parent.joinpath(*alias.name.split("."))
@@ -101,3 +107,11 @@ def _imported_stems(source: Path) -> Iterator[Path]:
             yield module
             for alias in node.names:  # in `from package import name`, the name may be a module
                 yield module / alias.name
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """A node and all within it but expressions, which are most of a file and hold no imports."""
+    yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _statements(child)

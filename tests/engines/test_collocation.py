@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from gravkern.engines.collocation import blunders, harmonic, lapack, likelihood
 
@@ -75,6 +76,13 @@ def test_inverses_and_solutions_from_the_lower_triangle(count):
     np.testing.assert_allclose(lapack.solve(np.tril(matrix), sides.T), np.linalg.solve(matrix, sides).T, atol=1e-10)
 
 
+@pytest.mark.parametrize("count", [1, 2, 7, 24])
+def test_roughness_is_the_robust_deviation_of_the_scores_and_at_least_one(count):
+    scores = np.random.default_rng(count).uniform(1, 9, count)
+    assert blunders.roughness(scores) == pytest.approx(np.median(scores) / norm.ppf(0.75), rel=1e-5)
+    assert blunders.roughness(scores / 20) == 1
+
+
 def test_an_indefinite_matrix_is_refused():
     with pytest.raises(np.linalg.LinAlgError, match="not positive definite"):
         lapack.invert(np.array([[1.0, 0.0], [2.0, 1.0]]))
@@ -100,6 +108,16 @@ def test_the_score_of_a_block_and_its_suspects():
     assert suspicion[9] == pytest.approx(80**2, rel=0.2)
     expected = plain_score(1.5 * parts[0] + 0.7 * parts[1] + np.diag(0.1 + suspicion), parts, values)
     for own, plain in zip(found, expected, strict=True):
+        np.testing.assert_allclose(own, plain, rtol=1e-5)
+
+
+def test_a_suspect_that_fits_again_is_cleared():
+    _, matrix, white, values = observed(50)
+    parts = np.array([matrix - np.diag(white), np.diag(white)])
+    suspicion = 400.0 * (np.arange(50) == 9)
+    found = likelihood.block_score(np.zeros((50, 50)), parts, np.ones(2), values, suspicion)
+    assert not suspicion.any()
+    for own, plain in zip(found, plain_score(matrix, parts, values), strict=True):
         np.testing.assert_allclose(own, plain, rtol=1e-5)
 
 

@@ -14,8 +14,8 @@ SOURCES = {
     "constants.py": "FACTOR = 2.0\n",
     "unrelated.py": "OTHER = 1.0\n",
     "helper.py": (
-        "from . import constants\nfrom gravkern.runtime.jit import inlined\n"
-        "@inlined\ndef scaled(x):\n    return constants.FACTOR * x\n"
+        "try:\n    from . import constants\nexcept ImportError:\n    pass\nfrom gravkern.runtime.jit import helper\n"
+        "@helper\ndef scaled(x):\n    return constants.FACTOR * x\n"
     ),
     "loop.py": (
         "from gravkern.helper import scaled\nfrom gravkern.runtime.jit import compiled\n"

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gravkern.arrays import Array
+from gravkern.engines.collocation.lapack import times
 from gravkern.robust import MEDIAN_TO_DEVIATION
-from gravkern.runtime.jit import compiled
+from gravkern.runtime.jit import compiled, helper
 
 # Standard deviations by which one value, or a cluster, must miss. A horst or a basin between two faults is a real
 # cluster, and reaches a dozen.
@@ -35,6 +36,7 @@ _NEIGHBOURS = 24
 # At most this share of the values goes as outsized, and at least this share of the others is kept.
 _MOST_OUTSIZED = 0.7
 _KEPT_SHARE = 0.6
+_NO_SUSPECT = -1
 
 
 class Screened(NamedTuple):
@@ -45,50 +47,105 @@ class Screened(NamedTuple):
     rejected: Array
 
 
-@compiled
+@helper
 def screen(inverse: Array, values: Array, x: Array, y: Array, survey: Array, typical: float) -> Screened:
     """Find the blunders. Their rows and columns are swept in `inverse`, whose others then leave them out.
 
     `typical` is the standard deviation of the values over the whole region.
     """
-    weights = inverse @ values
+    weights = times(inverse, values)
     rejected = np.zeros(values.size, np.bool_)
     cleared = np.zeros(values.size, np.bool_)
+    good = values.size
     for sign in (1.0, -1.0, 1.0, -1.0):
-        for member in _outsized(inverse, weights, np.where(rejected, 0.0, sign * values / typical), sign):
-            sweep(inverse, weights, member)
-            rejected[member] = True
+        good -= _reject(inverse, weights, rejected, _outsized(inverse, weights, rejected, values, sign / typical))
 
-    most = rejected.sum() + (1 - _KEPT_SHARE) * (~rejected).sum()
-    while rejected.sum() < most:
-        scores = np.where(rejected, 0.0, np.abs(weights) / np.sqrt(np.abs(np.diag(inverse))))
-        worst = np.argmax(np.where(cleared, 0.0, scores))
-        if cleared[worst] or scores[worst] < _SUSPECT_SCORE:
+    fewest = _KEPT_SHARE * good
+    while good > fewest:
+        scores = _single_scores(inverse, weights, rejected)
+        worst = _worst_suspect(scores, cleared)
+        if worst == _NO_SUSPECT:
             break
         nearest = _nearest_of_survey(x, y, survey, rejected, worst)
         candidates = nearest[: 2 * _LARGEST_CLUSTER]
-        least = max(_CLUSTER_GAIN * scores[worst], _CLUSTER_SCORE * _roughness(scores, candidates))
+        least = max(_CLUSTER_GAIN * scores[worst], _CLUSTER_SCORE * _roughness_among(scores, candidates))
         if _joint_score(inverse, weights, candidates) > least:
             cluster, cluster_score = _best_cluster(inverse, weights, x, y, candidates)
             if cluster.size > 1 and cluster_score > least:
-                for member in cluster:
-                    sweep(inverse, weights, member)
-                    rejected[member] = True
+                good -= _reject(inverse, weights, rejected, cluster)
                 continue
         is_large = abs(weights[worst]) > _LEAST_BLUNDER * inverse[worst, worst]
-        if is_large and scores[worst] > _SINGLE_SCORE * _roughness(scores, nearest[:_NEIGHBOURS]):
-            sweep(inverse, weights, worst)
+        if is_large and scores[worst] > _SINGLE_SCORE * _roughness_among(scores, nearest[:_NEIGHBOURS]):
+            _sweep(inverse, weights, worst)
             rejected[worst] = True
+            good -= 1
         else:
             cleared[worst] = True
-    diagonal = np.diag(inverse)
-    return Screened(
-        np.where(rejected, weights, weights / diagonal), np.where(rejected, -diagonal, 1 / diagonal), rejected
-    )
+    return _outcome(inverse, weights, rejected)
 
 
-@compiled
-def sweep(inverse: Array, weights: Array, index: int) -> None:
+@helper
+def roughness(scores: Array) -> float:
+    """By what factor the sizes of some scores are larger than they should be; at least 1."""
+    order = np.argsort(scores)
+    median = (scores[order[(scores.size - 1) // 2]] + scores[order[scores.size // 2]]) / 2
+    return max(MEDIAN_TO_DEVIATION * median, 1.0)
+
+
+@helper
+def _roughness_among(scores: Array, among: Array) -> float:
+    chosen = np.empty(among.size)
+    for index in range(among.size):
+        chosen[index] = scores[among[index]]
+    return roughness(chosen)
+
+
+@helper
+def _single_scores(inverse: Array, weights: Array, rejected: Array) -> Array:
+    """By how many standard deviations each good value misses; 0 for the others."""
+    scores = np.empty(weights.size)
+    for index in range(weights.size):
+        scores[index] = 0.0 if rejected[index] else abs(weights[index]) / math.sqrt(abs(inverse[index, index]))
+    return scores
+
+
+@helper
+def _worst_suspect(scores: Array, cleared: Array) -> int:
+    worst = _NO_SUSPECT
+    largest = _SUSPECT_SCORE
+    for index in range(scores.size):
+        if scores[index] > largest and not cleared[index]:
+            worst = index
+            largest = scores[index]
+    return worst
+
+
+@helper
+def _outcome(inverse: Array, weights: Array, rejected: Array) -> Screened:
+    """A sweep has left a blunder's misfit as its weight, and the negative of its variance on the diagonal."""
+    misfit = np.empty(weights.size)
+    variance = np.empty(weights.size)
+    for index in range(weights.size):
+        if rejected[index]:
+            misfit[index] = weights[index]
+            variance[index] = -inverse[index, index]
+        else:
+            misfit[index] = weights[index] / inverse[index, index]
+            variance[index] = 1 / inverse[index, index]
+    return Screened(misfit, variance, rejected)
+
+
+@helper
+def _reject(inverse: Array, weights: Array, rejected: Array, members: Array) -> int:
+    """Take some values out, and return their number."""
+    for member in members:
+        _sweep(inverse, weights, member)
+        rejected[member] = True
+    return members.size
+
+
+@helper
+def _sweep(inverse: Array, weights: Array, index: int) -> None:
     """Take one value out (Goodnight 1979, Am. Stat. 33, 149-158). Its weight becomes its misfit."""
     pivot = inverse[index, index]
     own = inverse[index].copy()
@@ -105,37 +162,74 @@ def sweep(inverse: Array, weights: Array, index: int) -> None:
     weights[index] = misfit
 
 
-@compiled
-def _outsized(inverse: Array, weights: Array, sizes: Array, sign: float) -> Array:
-    """The largest values of one sign, as many as make the most significant step; none if that is too small."""
-    if not (sizes > _OUTSIZE).any():
-        return np.empty(0, np.int64)
-    order = np.argsort(-sizes)[: min((sizes > _OUTSIZE).sum(), int(_MOST_OUTSIZED * sizes.size))]
-    scores = np.abs(weights) / np.sqrt(np.abs(np.diag(inverse)))
-    best = _OUTSIZE_SCORE * _roughness(scores, np.flatnonzero(sizes))
+@helper
+def _outsized(inverse: Array, weights: Array, rejected: Array, values: Array, scale: float) -> Array:
+    """The largest values of one sign, as many as make the most significant step; none if that is too small.
+
+    The `scale` has that sign, and brings a typical value to the size of 1.
+    """
+    good = np.empty(values.size, np.int64)
+    smallness = np.empty(values.size)
+    good_count = outsized_count = 0
+    for index in range(values.size):
+        if not rejected[index] and values[index] != 0:
+            good[good_count] = index
+            smallness[good_count] = -scale * values[index]
+            good_count += 1
+            outsized_count += scale * values[index] > _OUTSIZE
+    if outsized_count == 0:
+        return good[:0]
+    order = _sorted_by(good[:good_count], smallness[:good_count])
+
+    best = _OUTSIZE_SCORE * _roughness_among(_single_scores(inverse, weights, rejected), order)
+    sign = math.copysign(1.0, scale)
     chosen = 0
     pull = 0.0
     stiffness = 0.0
-    for count in range(order.size):
+    for count in range(min(outsized_count, int(_MOST_OUTSIZED * values.size))):
         new = order[count]
         pull += sign * weights[new]
-        stiffness += inverse[new, new] + 2 * inverse[new][order[:count]].sum()
+        stiffness += inverse[new, new] + 2 * _sum_among(inverse[new], order[:count])
         if pull > max(best * math.sqrt(abs(stiffness)), _LEAST_CLUSTER_SHIFT * stiffness):
             best = pull / math.sqrt(abs(stiffness))
             chosen = count + 1
     return order[:chosen]
 
 
-@compiled
-def _roughness(scores: Array, among: Array) -> float:
-    return max(MEDIAN_TO_DEVIATION * np.median(scores[among]), 1.0)
+@helper
+def _sum_among(values: Array, among: Array) -> float:
+    total = 0.0
+    for index in among:
+        total += values[index]
+    return total
 
 
-@compiled
+@helper
+def _sorted_by(members: Array, keys: Array) -> Array:
+    order = np.argsort(keys)
+    for index in range(order.size):
+        order[index] = members[order[index]]
+    return order
+
+
+@helper
+def _nearest_first(x: Array, y: Array, members: Array, centre: int) -> Array:
+    squares = np.empty(members.size)
+    for index, member in enumerate(members):
+        squares[index] = (x[member] - x[centre]) ** 2 + (y[member] - y[centre]) ** 2
+    return _sorted_by(members, squares)
+
+
+@helper
 def _nearest_of_survey(x: Array, y: Array, survey: Array, rejected: Array, centre: int) -> Array:
     """The good values of the same survey, nearest first."""
-    members = np.flatnonzero((survey == survey[centre]) & ~rejected)
-    return members[np.argsort((x[members] - x[centre]) ** 2 + (y[members] - y[centre]) ** 2)]
+    members = np.empty(survey.size, np.int64)
+    count = 0
+    for index in range(survey.size):
+        if survey[index] == survey[centre] and not rejected[index]:
+            members[count] = index
+            count += 1
+    return _nearest_first(x, y, members[:count], centre)
 
 
 @compiled
@@ -160,48 +254,64 @@ def _joint_score(inverse: Array, weights: Array, members: Array) -> float:
     return math.sqrt(square)
 
 
-@compiled
+@helper
 def _best_cluster(inverse: Array, weights: Array, x: Array, y: Array, candidates: Array) -> tuple[Array, float]:
     """The set whose common shift is most significant, and its score: the best disc, and then single changes to it."""
-    inside = np.zeros(candidates.size, np.bool_)
-    best = 0.0
-    for centre in candidates[:_NEIGHBOURS]:
-        order = np.argsort((x[candidates] - x[centre]) ** 2 + (y[candidates] - y[centre]) ** 2)[:_LARGEST_CLUSTER]
-        pull = 0.0
-        stiffness = 0.0
-        for count in range(order.size):
-            new = candidates[order[count]]
-            pull += weights[new]
-            stiffness += inverse[new, new]
-            for before in range(count):
-                stiffness += 2 * inverse[new, candidates[order[before]]]
-            if stiffness > 0 and pull * pull > best * stiffness:
-                best = pull * pull / stiffness
-                inside[:] = False
-                inside[order[: count + 1]] = True
+    disc, best = _best_disc(inverse, weights, x, y, candidates)
+    inside = np.zeros(weights.size, np.bool_)
+    for member in disc:
+        inside[member] = True
 
     pull = 0.0
     stiffness = 1.0
+    ties = np.empty(weights.size)
     for _ in range(_LARGEST_CLUSTER):
-        members = candidates[inside]
-        ties = np.zeros(candidates.size)
-        for index in range(candidates.size):
-            for member in members:
-                ties[index] += inverse[candidates[index], member]
-        pull = weights[members].sum()
-        stiffness = ties[inside].sum()
+        members = _marked(candidates, inside)
+        for own in candidates:
+            ties[own] = _sum_among(inverse[own], members)
+        pull = _sum_among(weights, members)
+        stiffness = _sum_among(ties, members)
         change = -1
-        for index in range(candidates.size):
-            own = candidates[index]
-            sign = -1 if inside[index] else 1
-            new_stiffness = stiffness + 2 * sign * ties[index] + inverse[own, own]
+        for own in candidates:
+            sign = -1 if inside[own] else 1
+            new_stiffness = stiffness + 2 * sign * ties[own] + inverse[own, own]
             is_allowed = 1 <= members.size + sign <= _LARGEST_CLUSTER and new_stiffness > 0
             if is_allowed and (pull + sign * weights[own]) ** 2 > best * new_stiffness * (1 + 1e-9):
                 best = (pull + sign * weights[own]) ** 2 / new_stiffness
-                change = index
+                change = own
         if change < 0:
             break
         inside[change] = not inside[change]
     if abs(pull) < _LEAST_CLUSTER_SHIFT * stiffness:
         return candidates[:0], 0.0
-    return candidates[inside], math.sqrt(best)
+    return _marked(candidates, inside), math.sqrt(best)
+
+
+@helper
+def _best_disc(inverse: Array, weights: Array, x: Array, y: Array, candidates: Array) -> tuple[Array, float]:
+    """Of the discs round the first candidates, that with the most significant shift; and the square of its score."""
+    disc = candidates[:0]
+    best = 0.0
+    for centre in candidates[:_NEIGHBOURS]:
+        order = _nearest_first(x, y, candidates, centre)
+        pull = 0.0
+        stiffness = 0.0
+        for count in range(min(order.size, _LARGEST_CLUSTER)):
+            new = order[count]
+            pull += weights[new]
+            stiffness += inverse[new, new] + 2 * _sum_among(inverse[new], order[:count])
+            if stiffness > 0 and pull * pull > best * stiffness:
+                best = pull * pull / stiffness
+                disc = order[: count + 1]
+    return disc, best
+
+
+@helper
+def _marked(candidates: Array, marks: Array) -> Array:
+    members = np.empty(candidates.size, np.int64)
+    count = 0
+    for own in candidates:
+        if marks[own]:
+            members[count] = own
+            count += 1
+    return members[:count]

@@ -17,7 +17,7 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.lanes import WIDTH, aligned, load, rough_inverse_root, spread, store
-from gravkern.runtime.jit import compiled, compiled_lean, compiled_rough
+from gravkern.runtime.jit import compiled, compiled_lean, compiled_rough, helper
 
 #: The RMS error of a covariance in single precision, as a share of the variance.
 ROUGH_ERROR = 3e-7
@@ -50,9 +50,12 @@ def covariances(left: Probes, right: Probes, terms: Terms, lower_only: bool) -> 
     # The lanes read whole vectors, so the right side is padded to a whole number of those.
     padded_size = -(-right.x.size // WIDTH) * WIDTH
     padded = aligned(4 * padded_size).reshape(4, padded_size)
-    for index, values in enumerate((right.x, right.y, right.height, right.clearance)):
-        padded[index, : values.size] = values
-        padded[index, values.size :] = values[-1:].sum()
+    for column in range(padded_size):
+        own = min(column, right.x.size - 1)
+        padded[0, column] = right.x[own]
+        padded[1, column] = right.y[own]
+        padded[2, column] = right.height[own]
+        padded[3, column] = right.clearance[own]
     line = aligned(padded_size)
     gradients = np.flatnonzero((right.along_x != 0) | (right.along_y != 0))
     for row in range(left.x.size):
@@ -133,7 +136,7 @@ def _rough_covariances(left: Probes, first: int, stop: int, right: Probes, terms
     return matrix
 
 
-@compiled
+@helper
 def _with_gradient(left: Probes, row: int, right: Probes, column: int, terms: Terms) -> float:
     """One covariance of which at least one side is a horizontal gradient."""
     x = left.x[row] - right.x[column]

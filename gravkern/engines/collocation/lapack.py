@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from gravkern.arrays import Array
-from gravkern.runtime.jit import compiled
+from gravkern.runtime.jit import compiled, helper
 
 # LAPACK inverts a triangle at a third of the speed of BLAS's products, so it is given none with more rows than this.
 _LARGEST_TRIANGLE = 48
@@ -61,6 +61,18 @@ def solve(matrix: Array, right_sides: Array) -> Array:
 
 
 @compiled
+def times(matrix: Array, vector: Array) -> Array:
+    """matrix @ vector. As a loop it is as quick as by BLAS, and far sooner compiled."""
+    product = np.empty(len(matrix))
+    for row in range(len(matrix)):
+        total = 0.0
+        for column in range(vector.size):
+            total += matrix[row, column] * vector[column]
+        product[row] = total
+    return product
+
+
+@compiled
 def mirror(matrix: Array) -> None:
     """Copy the lower triangle to the upper one."""
     for row in range(len(matrix)):
@@ -79,12 +91,15 @@ def part(matrix: Array, chosen: Array) -> Array:
     return result
 
 
-@compiled
+@helper
 def _integer(value: int) -> Array:
-    return np.full(1, value, np.int32)
+    """A number that has an address."""
+    stored = np.empty(1, np.int32)
+    stored[0] = value
+    return stored
 
 
-@compiled
+@helper
 def _cholesky(matrix: Array) -> None:
     size = _integer(len(matrix))
     status = _integer(0)
@@ -93,7 +108,7 @@ def _cholesky(matrix: Array) -> None:
         raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
 
 
-@compiled
+@helper
 def _invert_triangle(triangle: Array) -> None:
     """In place: small triangles on the diagonal first, and then pairs of them, again and again.
 

@@ -4,15 +4,15 @@ For a part B of the covariance and w = Q y, the slope by a factor on B is (w·Bw
 factors of two parts is tr(QB QB′)/2.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.collocation import lapack
-from gravkern.engines.collocation.blunders import Screened, screen
-from gravkern.robust import MEDIAN_TO_DEVIATION
-from gravkern.runtime.jit import compiled
+from gravkern.engines.collocation.blunders import Screened, roughness, screen
+from gravkern.runtime.jit import compiled, helper
 
 #: No site is taken to be more exact than this, in mGal². It also keeps the equations well conditioned.
 LEAST_VARIANCE = 1e-5
@@ -46,34 +46,61 @@ def block_score(fixed: Array, parts: Array, variances: Array, values: Array, sus
     A value that the others predict far too badly is given the square of its misfit as noise. `suspicion` holds those
     squares from the last call, and is brought up to date.
     """
-    matrix = fixed + (variances @ parts.reshape(len(parts), -1)).reshape(fixed.shape)
-    inverse = lapack.invert(matrix + np.diag(suspicion))
-    precision = np.diag(inverse)
-    misfit = inverse @ values / precision
-    scores = np.abs(misfit) / np.sqrt(np.maximum(1 / precision - suspicion, LEAST_VARIANCE))
-    is_suspect = scores > _SUSPECT_SCORE * max(MEDIAN_TO_DEVIATION * np.median(scores), 1.0)
-    if is_suspect.any() or suspicion.any():
-        suspicion[:] = misfit * misfit * is_suspect
-        inverse = lapack.invert(matrix + np.diag(suspicion))
+    matrix = fixed.copy()
+    for part in range(len(parts)):
+        for row in range(values.size):
+            for column in range(row + 1):
+                matrix[row, column] += variances[part] * parts[part, row, column]
+    inverse = _inverse_with_noise(matrix, suspicion)
+    if _renew_suspicion(inverse, values, suspicion):
+        inverse = _inverse_with_noise(matrix, suspicion)
     return _parts_score(inverse, values, parts)
 
 
-@compiled
+@helper
+def _inverse_with_noise(matrix: Array, variances: Array) -> Array:
+    noisy = matrix.copy()
+    for index in range(variances.size):
+        noisy[index, index] += variances[index]
+    return lapack.invert(noisy)
+
+
+@helper
+def _renew_suspicion(inverse: Array, values: Array, suspicion: Array) -> bool:
+    """Bring `suspicion` up to date from an inverse that holds the old one. Tell whether it has changed."""
+    misfits = lapack.times(inverse, values)
+    scores = np.empty(values.size)
+    for index in range(values.size):
+        misfits[index] /= inverse[index, index]
+        variance = max(1 / inverse[index, index] - suspicion[index], LEAST_VARIANCE)
+        scores[index] = abs(misfits[index]) / math.sqrt(variance)
+    bar = _SUSPECT_SCORE * roughness(scores)
+    has_changed = False
+    for index in range(values.size):
+        square = misfits[index] ** 2 if scores[index] > bar else 0.0
+        has_changed |= square != suspicion[index]
+        suspicion[index] = square
+    return has_changed
+
+
+@helper
 def _parts_score(inverse: Array, values: Array, parts: Array) -> Score:
     """For factors on parts[part, row, column] of the covariance."""
     count, size, _ = parts.shape
-    weights = inverse @ values
-    stacked = parts.reshape(count * size, size)
-    slope = (stacked @ weights).reshape(count, size) @ weights
-    products = (stacked @ inverse).reshape(count, size, size)
-    transposed = np.empty_like(products)
+    weights = lapack.times(inverse, values)
+    products = np.empty((count, size, size))
+    np.dot(parts.reshape(count * size, size), inverse, products.reshape(count * size, size))
+    slope = np.zeros(count)
+    transposed = np.empty((count, size, size))
     for part in range(count):
+        pulls = lapack.times(parts[part], weights)
         for row in range(size):
-            slope[part] -= products[part, row, row]
+            slope[part] += (weights[row] * pulls[row] - products[part, row, row]) / 2
             for column in range(size):
-                transposed[part, row, column] = products[part, column, row]
-    information = products.reshape(count, size * size) @ transposed.reshape(count, size * size).T
-    return Score(slope / 2, information / 2)
+                transposed[part, row, column] = products[part, column, row] / 2
+    information = np.empty((count, count))
+    np.dot(products.reshape(count, size * size), transposed.reshape(count, size * size).T, information)
+    return Score(slope, information)
 
 
 @compiled
@@ -95,7 +122,7 @@ def examine(matrix: Array, data: PatchData, own: int, typical: float, surveys: i
     return found, scales, _noise_score(inverse, found, data, own, surveys)
 
 
-@compiled
+@helper
 def _scale_score(inverse: Array, values: Array, white: Array, used: Array) -> Score:
     """For factors on all but the white noise N, whose variances are given, and on that. Only `used` values count.
 
@@ -116,11 +143,16 @@ def _scale_score(inverse: Array, values: Array, white: Array, used: Array) -> Sc
     count = used.sum()
     of_noise = noise_misfit - trace
     mixed = trace - double_trace
-    slope = np.array([misfit - count - of_noise, of_noise])
-    return Score(slope / 2, np.array([[count - trace - mixed, mixed], [mixed, double_trace]]) / 2)
+    score = Score(np.empty(2), np.empty((2, 2)))
+    score.slope[0] = (misfit - count - of_noise) / 2
+    score.slope[1] = of_noise / 2
+    score.information[0, 0] = (count - trace - mixed) / 2
+    score.information[0, 1] = score.information[1, 0] = mixed / 2
+    score.information[1, 1] = double_trace / 2
+    return score
 
 
-@compiled
+@helper
 def _noise_score(inverse: Array, found: Screened, data: PatchData, own: int, surveys: int) -> Score:
     """The part of a patch's own good values in the score of each survey's white variance: [survey] in both fields."""
     shares = data.share * ~found.rejected

@@ -7,7 +7,7 @@ import numpy as np
 from gravkern.arrays import Array
 from gravkern.engines.convolution.sources import Components, Sources
 from gravkern.engines.convolution.table import KernelTable, locate, look_up
-from gravkern.runtime.jit import compiled, inlined
+from gravkern.runtime.jit import compiled, helper, inlined
 from gravkern.runtime.threads import run_blocks
 from gravkern.tolerances import ANGLE_ROUNDING, POLE_COSINE
 
@@ -135,7 +135,7 @@ def _longitude_terms(half_sine: Array, half_cosine: Array, offset: float, along:
         across[column] = 2 * sine * cosine
 
 
-@compiled
+@helper
 def _dot(values: Array, kernel: Array) -> float:
     """Σ values · kernel, over the length of the values."""
     total = 0.0

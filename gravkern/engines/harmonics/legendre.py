@@ -21,7 +21,7 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.lanes import REGISTER, WIDTH, add_products, aligned, load, store
-from gravkern.runtime.jit import compiled, inlined
+from gravkern.runtime.jit import compiled, helper, inlined
 
 # Scaled values stay between 2^−300 and 2^300, far from both ends of a double's range of 2^±1023.
 _BITS = 600
@@ -213,7 +213,7 @@ def _store_pair(array: Array, offset: int, first: object, second: object) -> Non
     store(array, offset + WIDTH, second)
 
 
-@compiled
+@helper
 def _recursion(order: int, top: int) -> _Recursion:
     """a_k = α_k² and b_k = −α_k² (ε_n² + ε_(n+1)²), with α_0 = 1/ε_(m+1) and α_(k+1) = 1/(α_k ε_(n+1) ε_(n+2))."""
     steps = (top - order) // 2 + 1
@@ -237,7 +237,7 @@ def _recursion(order: int, top: int) -> _Recursion:
     return _Recursion(slope, shift, weights)
 
 
-@compiled
+@helper
 def _fold_coefficients(coefficients: Array, order: int, weights: Array, solid: bool) -> Array:
     """The factors of p_k in each of the sums, real and imaginary parts side by side."""
     terms = np.empty((weights.shape[0], 6))
@@ -254,7 +254,7 @@ def _fold_coefficients(coefficients: Array, order: int, weights: Array, solid: b
     return terms
 
 
-@compiled
+@helper
 def _unfold_coefficients(partial: Array, order: int, weights: Array, coefficients: Array) -> None:
     """The transpose of `_fold_coefficients`: finish each step's partial sums, and share them among its degrees."""
     for step in range(weights.shape[0]):
@@ -271,7 +271,7 @@ def _unfold_coefficients(partial: Array, order: int, weights: Array, coefficient
             coefficients[degree + 1] += weights[step, 2] * even
 
 
-@compiled
+@helper
 def _live_rings(cosine: Array, order: int, top: int) -> int:
     """How many rings matter.
 
@@ -285,7 +285,7 @@ def _live_rings(cosine: Array, order: int, top: int) -> int:
     return count
 
 
-@compiled
+@helper
 def _first_power(base: Array, order: int) -> tuple[Array, Array]:
     """P_mm = sqrt(Π_(j≤m) (1 + 1/2j)) base^m on every ring, and the factors `_TINY` that each owes."""
     norm = 1.0
@@ -303,7 +303,7 @@ def _first_power(base: Array, order: int) -> tuple[Array, Array]:
     return power, debts
 
 
-@compiled
+@helper
 def _next_power(power: Array, debts: Array, base: Array, order: int) -> None:
     """Step P_mm up to this order. A ring that becomes too small borrows another factor."""
     growth = math.sqrt(1 + 0.5 / order)

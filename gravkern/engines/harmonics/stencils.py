@@ -3,7 +3,7 @@
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.runtime.jit import compiled
+from gravkern.runtime.jit import compiled, helper
 from gravkern.runtime.threads import run_blocks
 
 #: Nodes along each axis that one point uses.
@@ -33,6 +33,7 @@ def interpolate_with_slopes(series: Array, row: Array, column: Array, level: Arr
 
 @compiled
 def _interpolate(series: Array, rows: Array, columns: Array, levels: Array, result: Array) -> None:
+    """Fill result[point] as in `interpolate_with_slopes`: across the rows, and then along columns and levels."""
     terms = series.shape[2]
     lines = series.reshape(series.shape[0], -1)
     by_row = np.empty((2, STENCIL))
@@ -70,7 +71,7 @@ def _interpolate(series: Array, rows: Array, columns: Array, levels: Array, resu
         result[point, 3] = along_levels
 
 
-@compiled
+@helper
 def _fill_lagrange(place: float, size: int, weights: Array) -> int:
     """Fill weights[value or slope, node] for a place on an axis, and return the stencil's first node."""
     first = min(max(int(place) - STENCIL // 2 + 1, 0), size - STENCIL)
@@ -86,7 +87,7 @@ def _fill_lagrange(place: float, size: int, weights: Array) -> int:
     return first
 
 
-@compiled
+@helper
 def _fill_chebyshev(level: float, weights: Array) -> None:
     """Fill weights[value or slope, term] with Chebyshev's polynomials."""
     weights[0, 0] = 1.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.molodensky.zones import fade_at, half_width
-from gravkern.runtime.jit import compiled, inlined
+from gravkern.runtime.jit import compiled, helper, inlined
 from gravkern.runtime.threads import run_blocks
 
 _ROWS_PER_BLOCK = 8
@@ -90,7 +90,7 @@ def _faded_weight(fades: Array, chord: float) -> float:
     return weight
 
 
-@compiled
+@helper
 def _add_run(
     level: Array, density: Array, own: Array, chord: float, weight: float, potential: Array, derivative: Array
 ) -> None:

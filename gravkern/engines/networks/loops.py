@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from gravkern.arrays import Array
-from gravkern.runtime.jit import compiled
+from gravkern.runtime.jit import compiled, helper
 
 
 class _Graph(NamedTuple):
@@ -78,7 +78,7 @@ def _grow(graph: _Graph) -> tuple[Array, Array]:
     return np.array(loop_starts), np.array(steps)
 
 
-@compiled
+@helper
 def _find_way(
     graph: _Graph, laid: Array, source: int, goal: int, queue: Array, arrival: Array, visit: Array, stamp: int
 ) -> None:

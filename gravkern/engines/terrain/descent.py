@@ -22,6 +22,7 @@ from gravkern.engines.terrain.runs import add_run
 from gravkern.engines.terrain.underfoot import with_ground
 from gravkern.engines.terrain.view import (
     BATCH,
+    NONE_READY,
     NOWHERE,
     Lattice,
     Place,
@@ -224,7 +225,7 @@ def _sum_blocks(
         outer = len(blocks.levels)
     opened = _open_zone(blocks, place, outer, scratch.open_blocks[outer % 2])
     left_out = _zone(blocks, place, inner)
-    ready = 0
+    ready = NONE_READY
     for level in range(outer - 1, blocks.lowest_level - 1, -1):
         parents = scratch.open_blocks[(level + 1) % 2, :opened]
         children = scratch.open_blocks[level % 2]
@@ -256,7 +257,7 @@ def _sum_blocks(
                         ready += 1
             if ready >= BATCH:
                 _add_blocks(scratch.rectangles, ready, place, wanted, stack)
-                ready = 0
+                ready = NONE_READY
     _add_blocks(scratch.rectangles, ready, place, wanted, stack)
     return opened
 
@@ -341,7 +342,7 @@ def _sum_cells(
 ) -> None:
     """Add the cells of the blocks that were left open."""
     place = with_ground(lattice, cells, place, wanted, scratch)
-    ready = 0
+    ready = NONE_READY
     in_fan = fan_cells(lattice, cells, place, wanted, scratch.gaps)
     if in_fan.north > in_fan.south:
         ready = add_fan(lattice, cells, in_fan, place, wanted, scratch, field)

@@ -14,7 +14,17 @@ from gravkern.engines.terrain.cells import COLUMN_RULES, ROW_RULES, SMOOTH, Cell
 from gravkern.engines.terrain.columns import Sum, store_chords
 from gravkern.engines.terrain.geometry import NEARBY, nearby_chords
 from gravkern.engines.terrain.nodes import SIDE, Nodes, by_column, inverse_root, load, spread
-from gravkern.engines.terrain.view import BATCH, NOWHERE, Lattice, Place, Scratch, Sides, add_ready, cell_sides
+from gravkern.engines.terrain.view import (
+    BATCH,
+    NONE_READY,
+    NOWHERE,
+    Lattice,
+    Place,
+    Scratch,
+    Sides,
+    add_ready,
+    cell_sides,
+)
 from gravkern.runtime.jit import inlined_lean
 
 # Cells may be this many times longer than broad, or the reverse.
@@ -96,7 +106,7 @@ def add_fan(
     foot = place.foot
     length, breadth = cell_sides(lattice, cells.size, place.standpoint)
     last_ring = _LAST_RING * min(length, breadth)
-    ready = 0
+    ready = NONE_READY
     for corner in range(4):
         is_north = corner // 2
         is_east = corner % 2
@@ -116,7 +126,7 @@ def add_fan(
             ready += 1
             if ready >= BATCH:
                 add_ready(scratch.rectangles, ready, place, wanted, field)
-                ready = 0
+                ready = NONE_READY
             outer = inner
 
         to_row = length * abs((sides.north if is_north else sides.south) - foot.row)
@@ -126,7 +136,7 @@ def add_fan(
             ready = _fill_sector(lattice, cells, quadrant, half, last_ring, ahead, aside, place, scratch, ready)
             if ready >= BATCH:
                 add_ready(scratch.rectangles, ready, place, wanted, field)
-                ready = 0
+                ready = NONE_READY
     return ready
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from gravkern.arrays import Array
 from gravkern.engines.terrain.columns import HEIGHT, VARIANCE, WEIGHT
 from gravkern.engines.terrain.nodes import GAUSS_NODES, SIDE
-from gravkern.runtime.jit import compiled
+from gravkern.runtime.jit import compiled, helper
 
 # [power, node]: the Lagrange polynomials of the nodes on the unit interval.
 _LAGRANGE = np.linalg.inv(np.vander(GAUSS_NODES, increasing=True))
@@ -83,7 +83,7 @@ def lump_cells(
             _lump_columns(sums, start, column_shares[block_column], float(size * size), block)
 
 
-@compiled
+@helper
 def _moments_of_row(heights: Array, densities: Array, row: int, smooth: bool, line: Array) -> None:
     """ρ, ρh and ρh² of a row of cells. A tilted cell's heights have a variance of their own."""
     own = heights[row, 1:]
@@ -104,7 +104,7 @@ def _moments_of_row(heights: Array, densities: Array, row: int, smooth: bool, li
         second[column] = density[column] * (height * height + variance_share * slopes)
 
 
-@compiled
+@helper
 def _add_shares(line: Array, shares: Array, sums: Array) -> None:
     for node in range(SIDE):
         share = shares[node]
@@ -113,7 +113,7 @@ def _add_shares(line: Array, shares: Array, sums: Array) -> None:
             target[index] += share * line[index]
 
 
-@compiled
+@helper
 def _lump_columns(sums: Array, start: int, shares: Array, area: float, block: Array) -> None:
     """Hand sums[node's row, moment, column] on to the nodes of one block."""
     count = np.uint64(min(shares.shape[1], sums.shape[2] - start))

@@ -21,6 +21,7 @@ from gravkern.engines.terrain.columns import Sum, store_chords
 from gravkern.engines.terrain.nodes import Nodes, load, spread
 from gravkern.engines.terrain.view import (
     BATCH,
+    NONE_READY,
     SMALLEST,
     Lattice,
     Place,
@@ -86,7 +87,7 @@ def add_run(
             while waiting > 0 or ready >= BATCH:
                 if ready >= BATCH:
                     add_ready(scratch.rectangles, ready, place, wanted, field)
-                    ready = 0
+                    ready = NONE_READY
                 else:
                     waiting, ready = _visit_cells(lattice, cells, left_out, place, wanted, scratch, waiting - 1, ready)
     return ready

@@ -1,7 +1,9 @@
 """Rectangles of the lattice as one computation point sees them."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from gravkern.arrays import Array
 from gravkern.engines.terrain.cells import Foot
@@ -20,6 +22,8 @@ from gravkern.runtime.jit import inlined_lean
 
 #: Rectangles are summed in batches of about this many, which fit the processor's first cache.
 BATCH = 32
+#: Where a count of rectangles starts. For a plain 0, Numba would compile all that takes the count a second time.
+NONE_READY = cast(int, np.int64(0))
 #: Nothing shorter than this many metres is divided: a square of that size attracts by 0.01 mGal, and is summed to 10 %.
 SMALLEST = 0.1
 

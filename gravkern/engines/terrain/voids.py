@@ -3,7 +3,7 @@
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.runtime.jit import compiled
+from gravkern.runtime.jit import compiled, helper
 
 #: Cells over which the edge of a void hands over to the smooth filling.
 BLENDING_REACH = 8
@@ -23,11 +23,16 @@ def blended(departures: Array) -> Array:
     for column in range(departures.shape[1]):
         _sweep(departures[:, column], sums[:, column], weights[:, column])
         _sweep(departures[::-1, column], sums[::-1, column], weights[::-1, column])
-    # Beside a single known cell this gives the weight of `_sweep`; between several, their weighted mean.
-    return np.where(np.isnan(departures), sums / np.maximum(weights, np.float32(1)), departures)
+    filled = departures.copy()
+    for row in range(departures.shape[0]):
+        for column in range(departures.shape[1]):
+            if np.isnan(departures[row, column]):
+                # Beside a single known cell this gives the weight of `_sweep`; between several, their weighted mean.
+                filled[row, column] = sums[row, column] / max(weights[row, column], np.float32(1))
+    return filled
 
 
-@compiled
+@helper
 def _sweep(values: Array, sums: Array, weights: Array) -> None:
     """Add to each void what the last known value before it contributes."""
     known = 0.0

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from gravkern.arrays import Array
-from gravkern.runtime.jit import compiled, inlined
+from gravkern.runtime.jit import helper, inlined
 
 #: The powers of ten that are tabulated. No 19-digit number times one of them overflows or becomes subnormal.
 _LARGEST_POWER = 250
@@ -57,7 +57,7 @@ def _wide_product(first: np.uint64, second: np.uint64) -> tuple[np.uint64, np.ui
     return (first >> _U32) * (second >> _U32) + (middle >> _U32) + (carried >> _U32), first * second
 
 
-@compiled
+@helper
 def _nearest_float(digits: np.uint64, exponent: int) -> float:
     """digits × 10^exponent, for a power that is tabulated."""
     if digits == _U0:
