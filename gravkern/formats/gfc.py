@@ -173,6 +173,7 @@ class _Records:
     """
 
     def __init__(self, path: str, text: Callable[[], _Text], ending: bytes, numbers: Array | None) -> None:
+        """Refuses a file that is cut short, and a line without a valid degree and order."""
         self.path = path
         self._text = text
         self._check_last_line(ending)

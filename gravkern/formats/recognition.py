@@ -167,7 +167,8 @@ def _format_of(path: Path) -> Format:
     """By a magic number, then by a binary suffix, then by the text, and last by any other suffix."""
     if path.is_dir():
         return Format.ZARR if zarr_store.is_meant_as_store(path) else Format.TILES
-    start, suffix = read_start(path), suffix_of(path)
+    start = read_start(path)
+    suffix = suffix_of(path)
     for magic, found in _BY_MAGIC.items():
         if start.startswith(magic):
             return found

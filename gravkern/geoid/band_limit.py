@@ -34,6 +34,7 @@ class BandLimit(NamedTuple):
 
     @classmethod
     def of(cls, model: GravityModel, region: Region, ellipsoid: Ellipsoid) -> "BandLimit":
+        """A model with a tail is left whole. Another is tapered where its last degrees would grow on the ground."""
         top = model.max_degree
         weights = np.ones(top + 1)
         last = _last_ellipsoidal_degree(model)

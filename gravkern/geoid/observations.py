@@ -79,6 +79,7 @@ class SurveyTable:
 
     @classmethod
     def checked(cls, given: TableLike, name: str, height_kind: str | None) -> "SurveyTable":
+        """One observation for each quantity that a row holds. `name` labels errors, and rows without a survey."""
         table = Columns(given, name)
         lat, lon = table.positions()
         heights = read_heights(table, height_kind)
@@ -140,6 +141,7 @@ class SurveyGrid:
 
     @classmethod
     def checked(cls, given: xr.DataArray | xr.Dataset, name: str, error: xr.DataArray | None = None) -> "SurveyGrid":
+        """In mGal, with its errors on the same nodes. Values too large for anomalies are refused."""
         if isinstance(given, xr.Dataset) and "anomaly" in given:  # as from `grid_anomalies`
             if error is None:
                 error = given.get("anomaly_error")

@@ -136,6 +136,7 @@ class ModelAlone:
         return (field.potential / field.gravity + self.datum.zero_degree_term(targets.latitudes)).ravel()
 
     def at(self, points: Points) -> Known:
+        """The model's field at some points, with the anomaly linear in T."""
         targets = points.targets
         ellipsoid = self.datum.ellipsoid
         lat = targets.points()[0]
@@ -227,6 +228,7 @@ class ModelAndMasses:
         relief: Relief,
         heights: tuple[float, float],
     ) -> "ModelAndMasses":
+        """Lump the masses, and take their harmonics from the model, for points between two heights in metres."""
         ellipsoid = datum.ellipsoid
         with stage("lumping the masses"):
             masses = Masses(relief, ellipsoid, relief.sheets_on, relief.topography.sheet_count, from_sea_level=True)

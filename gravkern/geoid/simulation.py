@@ -55,6 +55,7 @@ class Simulation:
 
     @classmethod
     def of(cls, collocated: Collocated, mesh: Mesh, ground: Array, kernel: Kernel) -> "Simulation":
+        """Draw fields with the fitted covariance, on the ground of a mesh and at the sites."""
         system = collocated.screening.system
         sites = system.sites
         row_step = math.radians(mesh.lat.step) * GRS80.mean_radius
@@ -124,14 +125,11 @@ class Simulation:
         size[: mesh.lat.size, : mesh.lon.size] = np.sqrt(strength)
 
         squares = run_tasks(partial(self._squared_errors, prediction, size, response), range(DRAWS), "uncertainty")
-        variances = np.array(
-            [
-                sum(own[0] for own in squares) / DRAWS,
-                *(sum(own[part] for own in squares[:_SLOPE_DRAWS]) / _SLOPE_DRAWS for part in (1, 2)),
-            ]
-        )
+        of_height = sum(own[0] for own in squares) / DRAWS
+        of_xi = sum(own[1] for own in squares[:_SLOPE_DRAWS]) / _SLOPE_DRAWS
+        of_eta = sum(own[2] for own in squares[:_SLOPE_DRAWS]) / _SLOPE_DRAWS
         smoothed = partial(ndimage.gaussian_filter, sigma=_SMOOTHING_NODES, mode="nearest")
-        variances = np.array(run_tasks(smoothed, list(variances), "uncertainty"))
+        variances = np.array(run_tasks(smoothed, [of_height, of_xi, of_eta], "uncertainty"))
         variances[1:] += self.unresolved / 2 * strength
 
         # Above the model's degree, what the cap leaves out of the signal is not made up for.

@@ -44,7 +44,8 @@ class GridSource:
         wanted_columns = self._columns[columns]
         if not wanted_rows.size or not wanted_columns.size:
             return np.empty((wanted_rows.size, wanted_columns.size), self.dtype)
-        row, column = int(wanted_rows.min()), int(wanted_columns.min())
+        row = int(wanted_rows.min())
+        column = int(wanted_columns.min())
         values = self._values.read(slice(row, int(wanted_rows.max()) + 1), slice(column, int(wanted_columns.max()) + 1))
         return np.ascontiguousarray(values[as_slice(wanted_rows - row)][:, as_slice(wanted_columns - column)])
 

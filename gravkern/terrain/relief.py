@@ -171,6 +171,7 @@ class Relief:
         row, column = self.tiling.places(lat, lon)
 
         def read_tile(batch: tuple[Tile, Array, Array]) -> Footing:
+            """For the points in one tile, at their rows and columns of the lattice."""
             tile, rows, columns = batch
             size = self.cell_size(tile)
             sheets = self.sheets_on(self.tiling.cells(tile, size, _FOOTING_BORDER))

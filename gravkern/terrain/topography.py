@@ -141,9 +141,10 @@ class Topography:
     @property
     def attributes(self) -> dict[str, object]:
         """What results record."""
+        negative_heights = "mask" if self.sea_mask else self.negative_heights or "land"
         attributes: dict[str, object] = {
             "density": self.density if self.density_grid is None else "grid",
-            "negative_heights": "mask" if self.sea_mask else self.negative_heights or "land",
+            "negative_heights": negative_heights,
             "relief": "smooth" if self.smooth else "steps",
         }
         if self.lake_depth:

@@ -103,6 +103,7 @@ def _convolve_band(band: Band, weighted: Array, tolerance: Array) -> Array:
         """Add the shares of some anchors, by their place in the order, to every block that needs them."""
 
         def blend_block(part: slice) -> None:
+            """The same for one block of wavenumbers."""
             block = part.start
             rank = anchors.ranks[block]
             used = [index for index in kernels if index < rank]

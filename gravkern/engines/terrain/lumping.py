@@ -162,6 +162,7 @@ def _parent_shares(cells: int, per_block: int) -> Array:
 
 @compiled
 def _merge(blocks: Array, row_shares: Array, column_shares: Array, parents: Array) -> None:
+    """Fill each parent from the nodes of up to four blocks, as `lump_cells` fills a block from cells."""
     sums = np.empty((SIDE, 3, 2 * SIDE))
     shares = np.zeros((SIDE, 2 * SIDE))
     for parent_row, parent_column, sheet in np.ndindex(parents.shape[:3]):

@@ -29,7 +29,8 @@ _LOWER_CASE = 0x20
 # Numba would make a float of an unsigned and a signed integer, so the constants are unsigned too.
 _U0, _U1, _U10, _U32, _U63, _U64 = (np.uint64(number) for number in (0, 1, 10, 32, 63, 64))
 _UNSIGNED_ZERO = np.uint64(_ZERO)
-_LOW_HALF, _ALL_BITS = np.uint64(2**32 - 1), np.uint64(2**64 - 1)
+_LOW_HALF = np.uint64(2**32 - 1)
+_ALL_BITS = np.uint64(2**64 - 1)
 
 
 def _powers_of_ten() -> tuple[Array, Array, Array]:

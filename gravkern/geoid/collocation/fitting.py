@@ -130,6 +130,7 @@ def _nearest(sites: Sites, pool: Array, seeds: Array) -> list[Array]:
 
 
 def _block(sites: Sites, index: Array, covariance: Covariance, noise: Noise, biased: Array) -> _Block:
+    """The parts of some sites' covariance: one for each variance that is fitted, and one that is known."""
     probes = covariance.probes(sites, index, sites.plane_at(index))
     bands = covariance.depths.size
     bases = {band: covariances(probes, probes, covariance.band(band).terms, True) for band in range(bands)}

@@ -52,6 +52,7 @@ class Patches:
 
     @classmethod
     def of(cls, sites: Sites) -> "Patches":
+        """Cut the sites into boxes, each with the sites round it that matter most."""
         cosine = math.cos(math.radians(float(sites.lat.mean())))
         everything = np.arange(len(sites))
         if len(sites) <= _MOST_IN_ONE:
@@ -61,6 +62,7 @@ class Patches:
         patches: list[Patch] = []
 
         def divide(own: Array, others: Array, low: Array, high: Array) -> _Cut | int:
+            """Make a patch of the box between two corners, or cut it across its longer side."""
             # A void beyond a box's last sites is the box's too, so the distance is to the box and not to them.
             distance = distances_to_box(places, others, low, high)
             spacing = math.sqrt(np.ptp(places[0, own]) * np.ptp(places[1, own]) / own.size)

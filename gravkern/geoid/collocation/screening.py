@@ -83,7 +83,9 @@ def screened(
     score = np.zeros(len(sites))
     is_blunder = np.zeros(len(sites), bool)
     if earlier is not None:
-        bad_lines, misfit, score = earlier.bad_lines, earlier.misfit.copy(), earlier.score.copy()
+        bad_lines = earlier.bad_lines
+        misfit = earlier.misfit.copy()
+        score = earlier.score.copy()
     for _ in range(passes):
         skipped = np.append(bad_lines, False)[sites.line]
         values = sites.value - biases.at_sites()
